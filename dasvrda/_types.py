@@ -1,4 +1,4 @@
-"""Array types and two small helpers that every layer uses."""
+"""Array types and a small helper that every layer uses."""
 
 from typing import NamedTuple, TypeAlias
 
@@ -17,11 +17,6 @@ class Centre(NamedTuple):
 
     columns: Indices
     means: Floats
-
-
-def inner(first: Floats, second: Floats) -> float:
-    """The sum of the products. Not by BLAS, whose idle threads would spin on our cores."""
-    return float(np.einsum("i,i", first.ravel(), second.ravel()))
 
 
 def where_true(flags: Flags) -> Indices:

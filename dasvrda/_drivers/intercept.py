@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from dasvrda._drivers.problem import Point, Problem
-from dasvrda._kernels.cholesky import descend_in_box
+from dasvrda._kernels.quadratic import minimise_quadratic
+from dasvrda._kernels.vectors import inner
+from dasvrda._model.regulariser import NO_PENALTY
 from dasvrda._rows.interface import Evaluation, Rows
-from dasvrda._types import EPSILON, Floats, inner
+from dasvrda._types import EPSILON, Floats
 
 # Just enough of the stand-in curvature to keep a Newton step finite.
 CAUTION = 1e-9
@@ -54,16 +56,11 @@ def _newton_direction(current: Evaluation, hessian: Floats | None) -> Floats:
     gradient = current.gradient
     if hessian is None:
         return -gradient / (current.curvature if current.curvature > 1e-200 else 1.0)
-    hessian = hessian.copy()
     # The gradient's size keeps the step short where a class has no curvature yet; the constant
     # removes the direction in which all classes move together.
-    diagonal = hessian.diagonal() + 1e-2 * np.abs(gradient[0]) + 1e-300
-    np.fill_diagonal(hessian, diagonal)
-    hessian += diagonal.min()
-    scales = 1 / np.sqrt(hessian.diagonal())
-    hessian *= scales * scales[:, None]
-    unbounded = np.full(gradient.size, np.inf)
-    return scales * descend_in_box(hessian, gradient[0] * scales, -unbounded, unbounded)[None]
+    hessian = hessian + np.diag(1e-2 * np.abs(gradient[0]) + 1e-300)
+    hessian += hessian.diagonal().min()
+    return minimise_quadratic(hessian, gradient[0], np.zeros(gradient.size), NO_PENALTY, 0)[0][None]
 
 
 def _search_line(

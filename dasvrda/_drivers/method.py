@@ -55,6 +55,10 @@ class Method:
         Try longer steps than the theory's, and redo a stage that raises the objective.
     systematic_draws : bool, default=True
         Draw each row its expected number of times, rounded, instead of independently.
+    tail_average : bool, default=True
+        Let a stage return the mean of a few late iterates, which is less noisy than the last.
+    damped_momentum : bool, default=True
+        Lower the outer momentum where λ2 makes the objective strongly convex.
     working_set : bool, default=True
         With an L1 or group penalty or bounds, run the stages on the features likely to matter.
     feature_steps : bool, default=True
@@ -82,6 +86,8 @@ class Method:
     kernel: Literal["auto", "lazy", "sweep"] = "auto"
     adaptive_step: bool = True
     systematic_draws: bool = True
+    tail_average: bool = True
+    damped_momentum: bool = True
     working_set: bool = True
     feature_steps: bool = True
     centering: bool = True

@@ -1,6 +1,7 @@
 """The outer momentum and its restarts."""
 
-from dasvrda._types import Floats, inner
+from dasvrda._kernels.vectors import push_on
+from dasvrda._types import Floats
 
 
 class Momentum:
@@ -9,7 +10,7 @@ class Momentum:
     `steps` is the metric in which the gradient rule measures its angle.
     """
 
-    def __init__(self, gamma: float, rule: str | int | None, steps: Floats | None) -> None:
+    def __init__(self, gamma: float, rule: str | int | None, steps: Floats) -> None:
         self.damping, self.rule, self.steps = 1 - 1 / gamma, rule, steps
         self.n_stages = 0
         self.start: Floats
@@ -21,22 +22,20 @@ class Momentum:
         self.n_stages = 0
         self.start = x if z is None else x + (z - x) / self.theta(1)
 
-    def advance(self, previous: Floats, x: Floats, z: Floats, has_risen: bool) -> None:
+    def advance(
+        self, previous: Floats, result: tuple[Floats, Floats], has_risen: bool, convexity: float
+    ) -> None:
+        """Take a stage's x̃ and z̃. `convexity` is μ times the stage's reach; the paper has 0.
+
+        A stage shrinks the error in every direction by 1 + `convexity`, and so must the push.
+        """
+        x, z = result
         self.n_stages += 1
         if self.rule == self.n_stages or (self.rule == "function" and has_risen):
             return self.restart(x)
-        theta, next_theta = self.theta(self.n_stages), self.theta(self.n_stages + 1)
-        # The paper's (θ - 1)(x - previous) + θ (z - x), in fewer operations on long vectors.
-        push = z - previous
-        push *= theta
-        push += previous
-        push -= x
-        if self.rule == "gradient":
-            retreat = self.start - x
-            if self.steps is not None:
-                retreat /= self.steps
-            if inner(retreat, push) > 0:
-                return self.restart(x)
-        push /= next_theta
-        push += x
-        self.start = push
+        theta, divisor = self.theta(self.n_stages), self.theta(self.n_stages + 1) * (1 + convexity)
+        self.start, backwards = push_on(
+            (previous, self.start, x, z), (theta - 1) / divisor, theta / divisor, self.steps
+        )
+        if self.rule == "gradient" and backwards > 0:
+            self.restart(x)

@@ -1,174 +1,137 @@
 """Newton steps on the coefficients that are free to move, while they are few.
 
-Stages find the support and come close cheaply; what is left lies along flat directions, where
-they are slow and the gap trails. A Newton step is tried when the stages have cost, or are expected
-to cost, twice as much as it will.
+Each minimises the loss's quadratic model plus the penalty, and is kept only if the objective falls.
 """
+
+import math
+from enum import IntEnum
 
 import numpy as np
 
-from dasvrda._drivers.plan import cost_of_pass
+from dasvrda._drivers.plan import cost_of_hessian, cost_of_newton_step, cost_of_pass
 from dasvrda._drivers.problem import Point, Problem
-from dasvrda._kernels.cholesky import descend_in_box
-from dasvrda._model.regulariser import LocalModel
-from dasvrda._types import Flags, Floats, inner
+from dasvrda._kernels.quadratic import minimise_quadratic
+from dasvrda._model.regulariser import NO_PENALTY
+from dasvrda._rows.interface import Layout
+from dasvrda._types import Flags, Floats
 
 MOST_COEFFICIENTS = 1200
-# Costs in the units of `plan`.
-PER_PAIR = 2.5
-PER_FACTOR_OPERATION = 0.5
-PER_MATRIX_ENTRY = 25.0
 CAUTION = 1e-4
-LEAST_DAMPING = 1e-13
+FIRST_DAMPING, LEAST_DAMPING = 1e-8, 1e-13
 MOST_TRIALS = 3
-MOST_RELUCTANCE = 16.0
-# A look along flat directions may cost this, or so many times the passes made so far.
-CHEAP_LOOK = 2e7
-LOOK_PER_PASS = 4.0
+# A Hessian that adds less than this share to a step's cost is taken afresh for every step.
+CHEAP_HESSIAN = 0.5
+
+
+class Verdict(IntEnum):
+    FAILED = 0
+    POOR = 1  # the objective fell, but not as the model said
+    TRUE = 2
+    CONVERGING = 3  # true, and the gains are plunging, or would with a fresh Hessian
 
 
 class Newton:
     def __init__(self) -> None:
-        self.credit = 0.0  # what the stages have cost since the last step
-        self.reluctance = 1.0
-        self.price = 0.0
-        self.damping = 1e-6
-        self.is_on_a_roll = self.is_stale = False
-        self.last_gain = np.inf
-        self.kept: tuple[Flags, Floats] | None = None  # a Hessian, and which entries it covers
-        self.model: LocalModel  # set by `is_due`
+        self.damping = FIRST_DAMPING
+        self.last_gain = math.inf
+        self.chosen: Flags = np.zeros((1, 1), dtype=bool)  # the entries of x that a step takes
+        self.kept: Floats | None = None  # a Hessian in those
+        self.cost_of_hessian = 0.0
+        self.outlay = 0.0  # on Hessians that a larger one would have spared
 
-    def is_due(self, problem: Problem, point: Point, cost_ahead: float = 0.0) -> bool:
-        """`cost_ahead` is what the stages are expected to cost yet."""
-        allowance = max(self.credit, cost_ahead) / (2 * self.reluctance)
-        if not self.is_on_a_roll and allowance < max(
-            self.price / 2, cost_of_pass(problem.rows.layout)
-        ):
-            return False
-        x = point.x
-        if (np.count_nonzero(x) if problem.penalty.makes_zeros else x.size) > 2 * MOST_COEFFICIENTS:
-            return False
-        model = _local_model(problem, point)
-        if model is None:
-            self.price = np.inf
-            return False
-        self.model = model
-        self.price = _price(problem, model.free, self._needs_hessian())
-        fits = 0 < int(np.count_nonzero(model.free)) <= MOST_COEFFICIENTS
-        return fits and (self.is_on_a_roll or allowance >= self.price)
+    def price(self, problem: Problem, point: Point) -> float:
+        """Choose the entries for a step from `point`. Return its cost; infinity if there is none."""
+        layout, free = problem.rows.layout, _free_entries(problem, point)
+        n_free = 0 if free is None else int(np.count_nonzero(free))
+        if free is None or not 0 < n_free <= MOST_COEFFICIENTS:
+            return math.inf
+        cost = cost_of_newton_step(layout, n_free)
+        if np.count_nonzero(free > self.chosen) or self._is_wasteful(n_free):
+            self.kept = None
+            self._choose(layout, free)
+        elif not layout.loss.is_quadratic and self.cost_of_hessian < CHEAP_HESSIAN * cost:
+            self.kept = None
+        return cost + self.cost_of_hessian * (self.kept is None)
 
-    def _needs_hessian(self) -> bool:
-        return self.kept is None or bool((self.model.free & ~self.kept[0]).any())
+    def _is_wasteful(self, n_free: int) -> bool:
+        """Whether a new Hessian in the same entries would be far larger than it need be."""
+        return self.kept is None and np.count_nonzero(self.chosen) > 2 * n_free + 100
 
-    def advance(self, problem: Problem, point: Point) -> Point:
-        """Take the step that `is_due` has prepared. Return `point` if it is no better."""
-        is_fresh = self._needs_hessian()
-        if is_fresh:
-            self._take_hessian(problem, point)
-        x, slope = self._minimise_model(problem, point)
-        self.credit, self.is_on_a_roll = 0.0, False
+    def _choose(self, layout: Layout, free: Flags) -> None:
+        """Take all entries if that costs little more: the step can then free any of them."""
+        self.chosen, self.cost_of_hessian = free, cost_of_hessian(layout, free)
+        if free.size <= MOST_COEFFICIENTS:
+            everything = np.ones(free.shape, dtype=bool)
+            cost = cost_of_hessian(layout, everything)
+            if cost <= 1.5 * self.cost_of_hessian + self.outlay + cost_of_pass(layout) / 2:
+                self.chosen, self.cost_of_hessian = everything, cost
+
+    def advance(self, problem: Problem, point: Point) -> tuple[Point, Verdict]:
+        """Take the step that `price` has prepared. Return `point` if it is no better."""
+        is_fresh = self.kept is None
+        x, promised = self._minimise_model(problem, point)
         for trial in range(MOST_TRIALS):
-            if not (slope < 0 and problem.budget.affords(1)):
+            if not (promised > 0 and problem.budget.affords(1)):
                 break
             candidate = problem.evaluate(problem.make_feasible(x))
             gain = -problem.rise(point, candidate)
             if gain > 0:
-                self._learn(gain, -slope, is_whole=trial == 0, is_fresh=is_fresh)
-                if self.is_stale and not problem.rows.layout.loss.is_quadratic:
-                    self.kept = None
-                return candidate
+                verdict = Verdict.POOR
+                if trial == 0 and gain > 0.6 * promised:
+                    is_converging = gain < self.last_gain / 4 or not is_fresh
+                    verdict = Verdict.CONVERGING if is_converging else Verdict.TRUE
+                self._learn(problem, gain, verdict)
+                return candidate, verdict
             x = point.x + (x - point.x) / 4
             self.damping = min(max(self.damping * 30, 1e-6), 1.0)
-        self.kept, self.reluctance = None, min(2 * self.reluctance, MOST_RELUCTANCE)
-        return point
+        self.kept = None
+        return point, Verdict.FAILED
 
-    def insist(self) -> None:
-        """Make the next step a Newton step that goes all the way along flat directions."""
-        self.is_on_a_roll, self.damping, self.kept = True, LEAST_DAMPING, None
+    def _learn(self, problem: Problem, gain: float, verdict: Verdict) -> None:
+        if verdict >= Verdict.TRUE:
+            self.damping = max(self.damping / 100, LEAST_DAMPING)
+        serves_again = verdict == Verdict.CONVERGING and gain < self.last_gain / 30
+        if not (serves_again or problem.rows.layout.loss.is_quadratic):
+            self.kept = None
+        self.last_gain = gain if verdict == Verdict.CONVERGING else math.inf
+
+    def go_all_the_way(self) -> None:
+        """Let the next step follow flat directions to their end."""
+        self.damping, self.kept = LEAST_DAMPING, None
 
     def promise(self, problem: Problem, point: Point) -> float:
-        """About twice what such a step would gain; 0 if it is too dear to find out.
-
-        Nearly collinear columns hide a large gain behind a tiny gradient. Where there is no gap,
-        nothing else sees it.
-        """
-        spent = problem.budget.spent * cost_of_pass(problem.rows.layout)
-        self.credit = 2 * max(CHEAP_LOOK, LOOK_PER_PASS * spent)
-        self.damping = LEAST_DAMPING
-        if not self.is_due(problem, point):
-            return 0.0
-        if not problem.budget.affords(0):
-            return np.inf
-        self._take_hessian(problem, point)
-        return -self._minimise_model(problem, point)[1]
-
-    def _take_hessian(self, problem: Problem, point: Point) -> None:
-        problem.budget.spent += 1
-        chosen = self.model.free
-        if chosen.size <= 1.5 * np.count_nonzero(chosen):  # all, so that it serves again
-            chosen = np.ones_like(chosen)
-        self.kept = chosen, problem.rows.hessian(point.evaluation, chosen, CAUTION)
-
-    def _learn(self, gain: float, descent: float, *, is_whole: bool, is_fresh: bool) -> None:
-        # A true model gains at least half the descent that its slope promises.
-        is_true = is_whole and gain > 0.3 * descent
-        if is_true:
-            self.damping = max(self.damping / 100, LEAST_DAMPING)
-        is_converging = gain < self.last_gain / 4
-        self.is_on_a_roll = is_true and (is_converging or not is_fresh)
-        self.is_stale = not (self.is_on_a_roll and gain < self.last_gain / 30)
-        self.last_gain = gain if self.is_on_a_roll else np.inf
+        """What the step that `price` has prepared would gain, by its model."""
+        return self._minimise_model(problem, point)[1]
 
     def _minimise_model(self, problem: Problem, point: Point) -> tuple[Floats, float]:
-        """The new x, and the objective's slope on the way there."""
-        assert self.kept is not None
-        (chosen, hessian), model, features = self.kept, self.model, problem.features
-        free = model.free
-        places = np.flatnonzero(free[chosen])
-        hessian = hessian.take(places, axis=0).take(places, axis=1)
-        n_penalised = np.count_nonzero(free[features])
-        coupling = problem.penalty.coupling(point.x[features], free[features])
-        hessian[:n_penalised, :n_penalised] += coupling
-        diagonal = hessian.diagonal() + model.curvature[free]
-        scales = 1 / np.sqrt(np.where(diagonal > 0, diagonal, np.inf))
-        hessian *= scales
-        hessian *= scales[:, None]
-        np.fill_diagonal(hessian, 1 + self.damping)
-        scales[scales == 0] = 1e-150  # no curvature: leave it to the stages
-        gradient, start = point.gradient[free] + model.slope[free], point.x[free]
-        lower, upper = model.lower[free], model.upper[free]
-        room = (lower - start) / scales, (upper - start) / scales
-        step = descend_in_box(hessian, gradient * scales, *room)
+        chosen, features = self.chosen, problem.features
+        if self.kept is None:
+            problem.budget.spent += 1
+            self.kept = problem.rows.hessian(point.evaluation, chosen, CAUTION)
+            self.outlay += self.cost_of_hessian * problem.rows.layout.loss.is_quadratic
+        hessian, gradient = self.kept, point.gradient[chosen]
+        terms, quadratic = problem.penalty.local_model(point.x[features], chosen[features])
+        n_intercepts = problem.rows.layout.has_intercept * chosen.shape[1]
+        penalised = slice(len(gradient) - n_intercepts)
+        if quadratic is not None:
+            hessian = hessian.copy()
+            gradient[penalised] += quadratic[0]
+            hessian[penalised, penalised] += quadratic[1]
+        if n_intercepts:
+            terms, of_penalty = NO_PENALTY.repeat(len(gradient), axis=0), terms
+            terms[penalised] = of_penalty
         x = point.x.copy()
-        inside = np.clip(start + step * scales, lower, upper)
-        x[free] = np.where(step == room[0], lower, np.where(step == room[1], upper, inside))
-        slope = inner(gradient, x[free] - start)
-        x[features] = problem.penalty.stop_at_zero(point.x[features], x[features])
-        return x, slope
+        x[chosen], gain = minimise_quadratic(hessian, gradient, x[chosen], terms, self.damping)
+        if quadratic is not None:  # the model does not know its kinks
+            x[features] = problem.penalty.stop_at_zero(point.x[features], x[features])
+        return x, gain
 
 
-def _local_model(problem: Problem, point: Point) -> LocalModel | None:
-    model = problem.penalty.local_model(point.x[problem.features], point.gradient[problem.features])
-    if model is None or not problem.rows.layout.has_intercept:
-        return model
-    extended = []
-    for field, of_intercept in zip(model, (True, 0.0, 0.0, -np.inf, np.inf), strict=True):
-        extended.append(np.full(point.x.shape, of_intercept))
-        extended[-1][:-1] = field
-    return LocalModel(*extended)
-
-
-def _price(problem: Problem, free: Flags, with_hessian: bool) -> float:
-    layout, size = problem.rows.layout, float(np.count_nonzero(free))
-    free_outputs = free[problem.features].sum(axis=1)
-    entries = inner(layout.columns.counts, free_outputs) + layout.n_rows
-    if layout.centre is not None:
-        entries += layout.n_rows * free_outputs[layout.centre.columns].sum() / 2
-    pairs = entries * (layout.row_spread * entries / layout.n_rows + 8) / 2
-    in_rows = with_hessian * PER_PAIR * (pairs + 2 * layout.n_stored) / layout.n_threads
-    return float(
-        cost_of_pass(layout)
-        + in_rows
-        + PER_FACTOR_OPERATION * size**3 / 6
-        + PER_MATRIX_ENTRY * size**2
-    )
+def _free_entries(problem: Problem, point: Point) -> Flags | None:
+    x, features = point.x, problem.features
+    if (np.count_nonzero(x) if problem.penalty.makes_zeros else x.size) > 2 * MOST_COEFFICIENTS:
+        return None
+    free = problem.penalty.free_entries(x[features], point.gradient[features])
+    if free is None or not problem.rows.layout.has_intercept:
+        return free
+    return np.concatenate([free, np.ones((1, x.shape[1]), dtype=bool)])

@@ -14,8 +14,9 @@ from dasvrda._drivers.scaling import choose_metric, round_for_tables, steepness_
 from dasvrda._drivers.stage_runner import StageRunner
 from dasvrda._drivers.step import Secant, StepControl
 from dasvrda._drivers.theory import best_gamma, warm_up_lengths
+from dasvrda._kernels.vectors import secant_products
 from dasvrda._rows.interface import Layout, Metric
-from dasvrda._types import Floats, inner
+from dasvrda._types import Floats
 
 # With a guarded step, the outer momentum can be damped less than by the theory's γ* ≥ 3.
 GAMMA = 2.0
@@ -39,6 +40,9 @@ class OuterLoop:
         self.steepness = steepness_of(layout, metric)
         likely = max(self.steepness.likely, shared.step.steepness)
         self.m, self.b = stage_shape(layout, penalty, likely, method)
+        self.planned_shape = self.m, self.b
+        given = method.batch_size, method.stage_length, method.step_size, method.warm_up
+        self.is_shape_free = method.adaptive_step and not any(given)
         self.gamma = method.gamma or (GAMMA if method.adaptive_step else best_gamma(self.m, self.b))
         self.warm_up: list[int] = []
         if method.warm_up is not None and not shared.is_warm:
@@ -51,21 +55,27 @@ class OuterLoop:
         self.plan = choose_plan(layout, penalty, rounded, (self.m, self.b), method)
         self.metric = metric._replace(features=rounded) if self.plan.kernel == "lazy" else metric
         self.cost_of_stage = self.m * self.plan.cost_of_step + cost_of_pass(layout)
-        self.runner = StageRunner(layout, penalty, self.metric, self.plan, method.update)
+        self.runner = StageRunner(layout, penalty, self.metric, self.plan, method)
 
         self.squared_norms = problem.rows.squared_norms(self.metric)
         rule = method.sampling if isinstance(method.sampling, str) else np.array(method.sampling)
         self.sampling = Sampling(rule, method.systematic_draws, layout.loss.smoothness)
         self.steps = _steps_by_row(layout, self.metric)
         self.momentum = Momentum(self.gamma, method.restart, self.steps)
-        self.momentum.restart(point.x)
+        self._start(problem, point)
         self.smoothness, self.safe_step = 1.0, 0.0
+        self._fit_shape_to_step()
 
     def change_problem(self, problem: Problem, point: Point) -> None:
         """Go on with the same rows and a multiple of the penalty."""
-        self.problem = problem
         self.runner.set_penalty(problem.penalty)
+        self._start(problem, point)
+
+    def _start(self, problem: Problem, point: Point) -> None:
+        self.problem = problem
         self.momentum.restart(point.x)
+        ridges = problem.penalty.ridge() * self.metric.features
+        self.least_ridge = float(ridges.min()) if self.shared.method.damped_momentum else 0.0
 
     @property
     def passes_per_stage(self) -> float:
@@ -89,13 +99,17 @@ class OuterLoop:
         point = problem.evaluate(problem.make_feasible(x))
 
         rise = problem.rise(anchor, point)
-        if step.is_guarded and not step.accepts(
+        # Along a flat direction, a stage moves as far as a gradient step of this length.
+        reach = size * self.m**2 / 8
+        is_kept = not step.is_guarded or step.accepts(
             self._secant(anchor, point, rise), anchor.objective
-        ):
+        )
+        self._fit_shape_to_step()
+        if not is_kept:
             momentum.restart(anchor.x)
             return anchor
         if not self.warm_up:
-            momentum.advance(anchor.x, x, z, rise > 0)
+            momentum.advance(anchor.x, (x, z), rise > 0, self.least_ridge * reach)
             return point
         del self.warm_up[0]
         if self.warm_up:
@@ -104,10 +118,15 @@ class OuterLoop:
             momentum.restart(x, z)
         return point
 
+    def _fit_shape_to_step(self) -> None:
+        if self.is_shape_free:
+            m, b = self.planned_shape
+            self.b = min(b, self.shared.step.greatest_batch(m * b, self.steepness.least))
+            self.m = math.ceil(m * b / self.b)
+
     def _secant(self, anchor: Point, point: Point, rise: float) -> Secant:
-        change = point.gradient - anchor.gradient
-        product = inner(change, point.x - anchor.x)
-        square = inner(change, change if self.steps is None else change * self.steps)
+        ends = (anchor.x, anchor.gradient), (point.x, point.gradient)
+        product, square = secant_products(*ends, self.steps)
         return Secant(-rise, product / 2, square / product / self.smoothness if product > 0 else 0)
 
     def proximal_step(self, point: Point) -> Floats:
@@ -122,10 +141,8 @@ class OuterLoop:
         return x
 
 
-def _steps_by_row(layout: Layout, metric: Metric) -> Floats | None:
-    """The metric as a column beside x, or None if it is all ones."""
-    if (metric.features == 1).all() and not layout.has_intercept:
-        return None
-    steps = np.full((layout.n_features + layout.has_intercept, 1), metric.intercept)
-    steps[: layout.n_features, 0] = metric.features
-    return steps
+def _steps_by_row(layout: Layout, metric: Metric) -> Floats:
+    """The metric for each row of x, or one number for all."""
+    if not layout.has_intercept:
+        return metric.features
+    return np.append(np.broadcast_to(metric.features, layout.n_features), metric.intercept)

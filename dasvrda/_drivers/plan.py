@@ -4,14 +4,16 @@ Costs are in nanoseconds on the machine of docs/speed.md. Only their ratios matt
 """
 
 import math
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from dasvrda._drivers.method import Method
+from dasvrda._kernels.vectors import inner
 from dasvrda._model.regulariser import Regulariser
 from dasvrda._rows.interface import Layout
-from dasvrda._types import Floats
+from dasvrda._types import Flags, Floats
 
 Kernel = Literal["sweep", "lazy", "ridge"]
 
@@ -24,6 +26,9 @@ PER_PASS = 300_000.0
 PER_COEFFICIENT = 20.0
 PER_MEETING = 3_000.0
 PER_EXCHANGED_NUMBER = 4.0
+PER_PAIR = 2.0  # of a row's entries, in a Hessian
+PER_HESSIAN_ENTRY = 8.0
+PER_FACTOR_OPERATION = 0.5
 # What every column part pays again for a row: mostly the wait for memory.
 REPEATED_PER_ROW = 150.0
 # Threads must promise to cut a step's cost to this share, as their costs are the least certain.
@@ -59,7 +64,7 @@ def stage_shape(
     b = math.sqrt(n_draws)
     if method.adaptive_step:
         # A stage's gain goes as the root of its draws, so they should cost what its pass does.
-        balanced = cost_of_pass(layout) / _row_cost(layout, "sweep")
+        balanced = cost_of_pass(replace(layout, n_threads=1)) / _row_cost(layout, "sweep")
         n_draws = min(n_draws, max(LEAST_DRAWN_SHARE * layout.n_rows, balanced))
         fixed_cost = PER_PYTHON_CALL * (2 - layout.loss.is_built_in - penalty.is_built_in)
         fixed_cost += PER_MEETING * (layout.n_threads > 1) + PER_ROW * 4
@@ -102,6 +107,22 @@ def cost_of_pass(layout: Layout) -> float:
     per_row = (_row_cost(layout, "sweep") + PER_ROW) / 2
     size = layout.n_features * layout.loss.n_outputs
     return PER_PASS + PER_COEFFICIENT * size + layout.n_rows * per_row / math.sqrt(layout.n_threads)
+
+
+def cost_of_hessian(layout: Layout, chosen: Flags) -> float:
+    """In the `chosen` entries of x."""
+    outputs = chosen[: layout.n_features].sum(axis=1, dtype=float)
+    entries = inner(layout.columns.counts, outputs) + layout.n_rows
+    if layout.centre is not None:
+        entries += layout.n_rows * outputs[layout.centre.columns].sum() / 2
+    pairs = entries * (layout.row_spread * entries / layout.n_rows + 8) / 2
+    in_rows = PER_PAIR * (pairs + 2 * layout.n_stored) / math.sqrt(layout.n_threads)
+    return float(in_rows + PER_HESSIAN_ENTRY * np.count_nonzero(chosen) ** 2)
+
+
+def cost_of_newton_step(layout: Layout, size: int) -> float:
+    """With the Hessian at hand, in so many coefficients."""
+    return cost_of_pass(layout) + size**2 * (PER_HESSIAN_ENTRY + PER_FACTOR_OPERATION * size / 6)
 
 
 def _possible_kernels(penalty: Regulariser, steps: Floats, m: int, method: Method) -> list[Kernel]:

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from dasvrda._kernels.vectors import inner
 from dasvrda._model.regulariser import Regulariser
 from dasvrda._rows.interface import Evaluation, Rows
-from dasvrda._types import EPSILON, Floats, inner
+from dasvrda._types import EPSILON, Floats
 
 # Objectives closer than this, relatively, are compared through their gradients.
 CLOSE = 1e-9

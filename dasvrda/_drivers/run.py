@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from dasvrda._drivers.certificate import Certificate
 from dasvrda._drivers.intercept import settle
 from dasvrda._drivers.monitor import Monitor, StopReason
-from dasvrda._drivers.newton import Newton
+from dasvrda._drivers.newton_timing import hidden_gain
 from dasvrda._drivers.problem import Point, Problem
 from dasvrda._drivers.stationarity import stationarity
 from dasvrda._drivers.subproblem import Subproblem
@@ -77,23 +77,22 @@ class Run:
         if self.is_nonnegative and point.objective <= max(self.error, self.goal):
             self.error = point.objective
         elif self.has_converged:
-            self.error = max(self.error, Newton().promise(self.problem, point))
+            self.error = max(self.error, hidden_gain(self.problem, point))
 
     def descend(self, subproblem: Subproblem) -> None:
         """Advance until it is time to check all features again, and check them."""
         monitor = self.monitor
-        if subproblem.newton and not self.problem.has_gap and self.estimate <= self.goal:
-            subproblem.newton.insist()  # only its promise has kept the run from ending
+        if subproblem.timing and not self.problem.has_gap and self.estimate <= self.goal:
+            subproblem.timing.insist()  # only a hidden gain has kept the run from ending
         monitor.begin_round()
         estimate, has_moved = self.estimate, False
         while monitor.stop_reason is None:
-            if not subproblem.can_advance():
+            target = self.wariness * self.goal
+            if not subproblem.advance(estimate / target if target > 0 else math.inf):
                 monitor.stop_reason = "max_passes"
                 break
-            target = self.wariness * self.goal
-            subproblem.advance(estimate / target if target > 0 else math.inf)
             point, has_moved = subproblem.point, True
-            subproblem.loop.shared.step.check_divergence(point.objective, self.worst_objective)
+            subproblem.shared.step.check_divergence(point.objective, self.worst_objective)
             self._rescale(point)
             estimate = self._estimate(subproblem)
             has_stalled = self.tol > 0 and monitor.has_stalled(point, estimate)

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dasvrda._kernels.draw import draw_systematic
+from dasvrda._kernels.vectors import inner
 from dasvrda._rows.interface import Draw, Population
-from dasvrda._types import Floats, Indices, inner
+from dasvrda._types import Floats, Indices
 
 # Every row counts as having at least this share of the mean curvature: it may gain some.
 CURVATURE_FLOOR = 0.1
@@ -73,7 +74,7 @@ class Sampling:
         self, masses: Floats, total: float, shape: tuple[int, int], generator: np.random.Generator
     ) -> Indices:
         if self.is_systematic:
-            return draw_systematic(masses, total, shape, int(generator.integers(2**63)))
+            return draw_systematic(masses, total, shape[0], generator.random(shape[1] + 1))
         return generator.choice(len(masses), shape, p=masses / total).astype(np.int64, copy=False)
 
 

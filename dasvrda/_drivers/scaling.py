@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dasvrda._drivers.method import Method
+from dasvrda._kernels.vectors import inner
 from dasvrda._model.regulariser import Regulariser
 from dasvrda._rows.interface import Layout, Metric, Rows
-from dasvrda._types import Floats, inner, where_true
+from dasvrda._types import Floats, where_true
 
 # A column is centred if its mean holds this share of its mean square. It is then at least as full.
 CENTRED_SHARE = 0.25

@@ -1,9 +1,11 @@
 """Builds the stage kernel that a plan calls for, and runs it."""
 
+import math
 from itertools import pairwise
 
 import numpy as np
 
+from dasvrda._drivers.method import Method
 from dasvrda._drivers.plan import Plan
 from dasvrda._kernels.lazy import LazyFeatures, RidgeFeatures
 from dasvrda._kernels.matrix import Matrix
@@ -15,15 +17,20 @@ from dasvrda._model.regulariser import Regulariser
 from dasvrda._rows.interface import Layout, Metric, Sample
 from dasvrda._types import Floats
 
+# With a long step, the iterates swing about along steep directions. Their mean at these shares of
+# the stage keeps most of its progress, and loses most of that noise.
+TAIL = (0.7, 0.85, 1.0)
+
 
 class StageRunner:
     """Keeps the kernel's state from stage to stage, as fresh memory is slow."""
 
     def __init__(
-        self, layout: Layout, penalty: Regulariser, metric: Metric, plan: Plan, update: str
+        self, layout: Layout, penalty: Regulariser, metric: Metric, plan: Plan, method: Method
     ) -> None:
         self.layout, self.metric, self.plan = layout, metric, plan
-        self.is_proximal = update == "proximal"
+        self.is_proximal = method.update == "proximal"
+        self.tail = TAIL if method.tail_average else (1.0,)
         self.uncut: Matrix | None = None
         self.cut: Matrix
         self.set_penalty(penalty)
@@ -42,7 +49,12 @@ class StageRunner:
                 self.cut = cut_columns(sample.matrix, self.plan.cuts, self.stage.n_parts)
                 self.uncut = sample.matrix
             sample = sample._replace(matrix=self.cut)
-        return self.stage.run(sample, start, gradient, step_size)
+        return self.stage.run(
+            sample, start, gradient, step_size, self._reported(len(sample.batches))
+        )
+
+    def _reported(self, m: int) -> set[int]:
+        return {math.ceil(share * m) for share in self.tail}
 
     def _features(self, columns: range, penalty: Regulariser) -> Features:
         n_outputs, steps = self.layout.loss.n_outputs, _within(self.metric.features, columns)

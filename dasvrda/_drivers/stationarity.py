@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dasvrda._drivers.problem import Point, Problem
-from dasvrda._types import inner
+from dasvrda._kernels.vectors import inner
 
 
 def stationarity(problem: Problem, point: Point, scale: float) -> float:

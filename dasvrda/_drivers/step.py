@@ -13,14 +13,16 @@ from dasvrda._drivers.method import Method
 from dasvrda._drivers.theory import theory_step
 from dasvrda._model.losses import LossModel
 
-USUAL_MULTIPLE = 3.5  # the first; only a discarded stage goes below it
+USUAL_MULTIPLE = 4.5  # the first; only a discarded stage goes below it
 GREATEST_MULTIPLE = 64.0
 # The multiple changes by (fall / bend) to this power, within these limits.
-RESPONSE, LEAST_FACTOR, GREATEST_FACTOR = 0.35, 0.6, 1.4
+RESPONSE, LEAST_FACTOR, GREATEST_FACTOR = 0.35, 0.6, 1.7
 # A discarded stage costs the momentum, so stay this far below its step, and return slowly.
 RETREAT, RECOVERY = 0.7, 1.02
 # How much of the greatest curvature seen is still believed a stage later.
 MEMORY = 0.98
+# Of the step 1 / L, what the batches are kept small enough to stay under.
+STABLE_SHARE = 0.35
 
 
 class DivergenceError(FloatingPointError, ValueError):
@@ -42,11 +44,18 @@ class StepControl:
     def __init__(self, method: Method, loss: LossModel) -> None:
         self.fixed = method.step_size
         is_proven = loss.smoothness is not None and method.sampling != "curvature"
-        self.is_guarded = self.fixed is None and (method.adaptive_step or not is_proven)
+        is_proven &= not (method.adaptive_step or method.tail_average or method.damped_momentum)
+        self.is_guarded = self.fixed is None and not is_proven
         self.multiple = USUAL_MULTIPLE if method.adaptive_step else 1.0
         self.greatest = GREATEST_MULTIPLE if method.adaptive_step else 1.0
         self.steepness = 0.0
         self.ceiling = self.greatest
+
+    def greatest_batch(self, n_draws: int, least_steepness: float) -> int:
+        """A step grows as b / m. Past this size it would near the inner momentum's limit, where
+        noise is amplified; more and smaller steps then go further."""
+        steepness = max(self.steepness, least_steepness, 1e-6)
+        return max(1, round(math.sqrt(2 * n_draws * STABLE_SHARE / (self.multiple * steepness))))
 
     def size(
         self, smoothness: float, least_steepness: float, gamma: float, shape: tuple[int, int]

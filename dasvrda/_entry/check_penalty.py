@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dasvrda._arguments import positive_integer, require_methods, returned_floats
+from dasvrda._kernels.vectors import inner
 from dasvrda._model.penalties import Penalty
 from dasvrda._model.shapes import from_coef
 from dasvrda._model.user_penalty import UserPenalty
-from dasvrda._types import Floats, inner
+from dasvrda._types import Floats
 
 # Wide enough that, whatever the strength, some prox moves its point by a part of its length.
 SIZES = (1.0, 0.1, 10.0, 0.01, 100.0)

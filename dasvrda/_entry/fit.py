@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dasvrda._arguments import (
-    floats,
-)
+from dasvrda._arguments import floats
 from dasvrda._drivers.intercept import best_shift, settle
 from dasvrda._drivers.method import Method
 from dasvrda._drivers.monitor import Monitor, Progress
@@ -32,6 +30,7 @@ from dasvrda._types import Floats
 # An `init` whose loss is this many times P₀ is dropped: where a loss is straight, the way back
 # from it is long.
 HOPELESS = 1e3
+DEFAULT_METHOD = Method()
 
 
 class Fit:
@@ -39,7 +38,7 @@ class Fit:
 
     def __init__(self, data: Data, loss: object, penalty: object, options: Options) -> None:
         self.began, self.options = time.perf_counter(), options
-        self.method = method = options.method or Method()
+        self.method = method = options.method or DEFAULT_METHOD
         generator = generator_of(options.random_state)
         n_threads, has_intercept = thread_limit(options.n_threads), bool(options.fit_intercept)
         rows = rows_of(data, model_of(loss), has_intercept, n_threads)

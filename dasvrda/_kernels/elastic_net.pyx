@@ -7,9 +7,9 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 
 from dasvrda._kernels.compiler cimport larger, smaller, vectorised
+from dasvrda._kernels.vectors cimport LANES
 
-ctypedef struct Term:
-    double l1, l2, lower, upper
+import numpy as np
 
 # What the loops share: runs of entries with the same term.
 ctypedef struct Runs:
@@ -19,7 +19,6 @@ ctypedef struct Runs:
 ctypedef double (*Summand)(Term term, double first, double second) noexcept nogil
 
 cdef enum:
-    LANES = 8  # independent sums, which vectorise
     BLOCK = 1024  # entries summed apart, to keep the rounding small
 
 
@@ -67,7 +66,7 @@ cdef inline double value(Term term, double _unused, double x) noexcept nogil:
 
 cdef inline double shortfall(Term term, double x, double v) noexcept nogil:
     """How far R(x) - v x is above its minimum."""
-    cdef double beyond = v - smaller(term.l1, larger(-term.l1, v))
+    cdef double beyond = soft(v, term.l1)
     cdef double best = smaller(
         term.upper, larger(term.lower, 0 if beyond == 0 else beyond * (1 / term.l2))
     )
@@ -113,6 +112,21 @@ def total_change(terms, before, after):
 def excess(terms, x, v):
     """R(x) + R*(v) - x · v."""
     return total(shortfall, terms, x, v)
+
+
+def free_entries(const double[:, ::1] terms, const double[:, ::1] x, const double[:, ::1] gradient):
+    """Which coefficients are not held at a kink or a bound."""
+    cdef Runs runs = runs_of(terms, x)
+    cdef signed char[:, ::1] flags = np.empty((x.shape[0], x.shape[1]), dtype=np.int8)
+    cdef Py_ssize_t j, c
+    cdef double slope
+    cdef Term term
+    for j in range(x.shape[0]):
+        term = runs.terms[j * (runs.count > 1)]
+        for c in range(x.shape[1]):
+            slope = gradient[j, c] + term.l2 * x[j, c]
+            flags[j, c] = is_free(piece_at(term, x[j, c], slope), x[j, c], slope)
+    return flags.base.view(bool)
 
 
 def dual_scales(const double[:, ::1] terms, const double[:, ::1] gradient):

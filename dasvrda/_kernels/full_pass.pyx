@@ -5,9 +5,8 @@ from libc.string cimport memset
 
 from dasvrda._kernels.compiler cimport CACHE_LINE
 from dasvrda._kernels.losses cimport LossKernel, Terms
-from dasvrda._kernels.matrix cimport WHOLE_ROWS, Matrix, Operand, RowJob, Selection
-
-from functools import reduce
+from dasvrda._kernels.matrix cimport WHOLE_ROWS, Matrix, Operand, Selection
+from dasvrda._kernels.row_job cimport RowJob
 
 import numpy as np
 
@@ -33,7 +32,7 @@ cdef class FullPass(RowJob):
     cdef LossKernel loss
     cdef const double[::1] targets, weights
     cdef const double[:, ::1] x
-    cdef double[:, ::1] row_margins, row_derivatives, scratch, sums
+    cdef double[:, ::1] row_margins, row_derivatives, scratch, sums, totals
     cdef double[::1] row_values, row_curvatures
     cdef Py_ssize_t K, block_rows, stride
     cdef double caution
@@ -53,6 +52,7 @@ cdef class FullPass(RowJob):
         self.row_margins, self.x = margins, x
         self.multiplies = x is not None and self.matrix.n_stored > 0
         if self.multiplies:
+            self.n_results = 0
             self.run_over_rows(self.K)
         self.multiplies = False
 
@@ -78,24 +78,33 @@ cdef class FullPass(RowJob):
         self.interleaves = self.multiplies and self.matrix.index_size and self.K == 1
         self.interleaves &= d > MOST_APART
         self.stride = self.K * (1 + self.interleaves)
-        self.sums = sums = np.empty((self.n_parts, (d + 1) * self.stride + CACHE_LINE))
-        self.accumulates = True
+        self.sums = np.empty((self.n_parts, (d + 1) * self.stride + CACHE_LINE))
+        self.totals = self.gradient = np.empty((d + 1, self.K))
+        self.accumulates, self.n_results = True, d + 1
         self.run_over_rows(2 * self.K)
-        by_part = sums[:, :(d + 1) * self.stride].reshape(self.n_parts, d + 1, self.stride)
-        self.gradient = np.ascontiguousarray(reduce(np.add, by_part[:, :, :self.K]))
         self.sums = None
         self.x = None
         return self
 
-    cdef void work(self, Py_ssize_t round, int part) noexcept nogil:
+    cdef void begin(self, int part) noexcept nogil:
         cdef Py_ssize_t j
         cdef double* sums
-        if round == 0 and self.accumulates:  # by the thread that will use them
+        if self.accumulates:  # by the thread that will use them
             sums = &self.sums[part, 0]
             memset(sums, 0, self.sums.shape[1] * sizeof(double))
             for j in range(self.matrix.n_columns if self.interleaves else 0):
                 sums[2 * j + 1] = self.x[j, 0]
-        RowJob.work(self, round, part)
+
+    cdef void finish(self, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+        cdef Py_ssize_t j, c
+        cdef int part
+        cdef double total
+        for j in range(first, stop):
+            for c in range(self.K):
+                total = 0
+                for part in range(self.n_parts):
+                    total += self.sums[part, j * self.stride + c]
+                self.totals[j, c] = total
 
     cdef void visit(self, Py_ssize_t first, Py_ssize_t stop, int part) noexcept nogil:
         cdef Selection block = Selection(NULL, first, 0, 0, WHOLE_ROWS)

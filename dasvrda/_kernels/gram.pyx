@@ -4,10 +4,14 @@ cimport cython
 from libc.stdint cimport int32_t
 
 from dasvrda._kernels.compiler cimport CACHE_LINE
-from dasvrda._kernels.matrix cimport Matrix, RowJob
-from dasvrda._kernels.reader cimport Row, RowReader
+from dasvrda._kernels.matrix cimport Matrix
+from dasvrda._kernels.reader cimport Row, RowReader, Sieve, read, sift
+from dasvrda._kernels.row_job cimport RowJob
 
 import numpy as np
+
+cdef enum:
+    LINES = 4
 
 
 def gram(Matrix matrix, centre, chosen, weights, probabilities, int n_parts):
@@ -18,27 +22,29 @@ def gram(Matrix matrix, centre, chosen, weights, probabilities, int n_parts):
     """
     cdef Gram job = Gram(matrix, n_parts)
     cdef Py_ssize_t size = np.count_nonzero(chosen)
-    places = np.full(chosen.shape, -1, dtype=np.int32)
-    places[chosen] = np.arange(size)
+    places = np.full(chosen.shape[::-1], -1, dtype=np.int32)
+    places.T[chosen] = np.arange(size)
     halves = np.zeros((n_parts, size + CACHE_LINE // sizeof(double), size))
     job.reader = RowReader(matrix, n_parts, centre)
     job.places, job.weights, job.halves = places, weights, halves
     job.probabilities, job.is_multinomial = probabilities, probabilities is not None
     job.kept_places = np.empty((n_parts, size + CACHE_LINE), dtype=np.int32)
     job.kept_values = np.empty((n_parts, size + CACHE_LINE))
+    job.whole = np.empty((size, size))
+    job.n_results = size
     job.run_over_rows(chosen.shape[1] * (1 + min(size, chosen.shape[1] * job.reader.capacity) / 2))
-    half = halves[:, :size].sum(axis=0)
-    return half + half.T - np.diag(half.diagonal())
+    return job.whole.base
 
 
 @cython.final
 cdef class Gram(RowJob):
     cdef RowReader reader
-    cdef const int32_t[:, ::1] places
+    cdef const int32_t[:, ::1] places  # for each output and column
     cdef const double[::1] weights
     cdef const double[:, ::1] probabilities
     cdef bint is_multinomial
     cdef double[:, :, ::1] halves  # each pair of coefficients is counted on one side or the other
+    cdef double[:, ::1] whole
     cdef int32_t[:, ::1] kept_places
     cdef double[:, ::1] kept_values
 
@@ -49,9 +55,9 @@ cdef class Gram(RowJob):
         for i in range(first, stop):
             if self.weights[i] == 0:
                 continue
-            row = self.reader.read(i, part)
+            row = read(self.reader, i, part)
             count = 0
-            for c in range(self.places.shape[1]):
+            for c in range(self.places.shape[0]):
                 share = self.probabilities[i, c] if self.is_multinomial else 1
                 begin, count = count, self.keep_chosen(row, c, count, part)
                 self.add_outer(begin, count, self.weights[i] * share, part)
@@ -66,22 +72,53 @@ cdef class Gram(RowJob):
     ) noexcept nogil:
         cdef int32_t* places = &self.kept_places[part, 0]
         cdef double* values = &self.kept_values[part, 0]
-        cdef Py_ssize_t p
-        for p in range(row.size):
-            places[count], values[count] = self.places[row.columns[p], output], row.values[p]
-            count += (places[count] >= 0) & (values[count] != 0)
-        places[count], values[count] = self.places[self.matrix.n_columns, output], 1
+        cdef Py_ssize_t room = self.kept_places.shape[1] - count
+        count += sift(row, Sieve(&self.places[output, 0], places + count, values + count, room), 1)
+        places[count], values[count] = self.places[output, self.matrix.n_columns], 1
         return count + (places[count] >= 0)
 
     cdef void add_outer(
         self, Py_ssize_t begin, Py_ssize_t end, double weight, int part
     ) noexcept nogil:
-        cdef const int32_t* places = &self.kept_places[part, 0]
-        cdef const double* values = &self.kept_values[part, 0]
-        cdef double* line
-        cdef double factor
-        cdef Py_ssize_t p, q
-        for p in range(begin, end):
-            line, factor = &self.halves[part, places[p], 0], weight * values[p]
-            for q in range(p, end):
-                line[places[q]] += factor * values[q]
+        cdef Row rest = Row(
+            &self.kept_places[part, begin], &self.kept_values[part, begin], end - begin
+        )
+        cdef double* half = &self.halves[part, 0, 0]
+        while rest.size >= LINES:
+            add_lines(half, self.n_results, &rest, weight, LINES)
+        while rest.size:
+            add_lines(half, self.n_results, &rest, weight, 1)
+
+    cdef void finish(self, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+        cdef Py_ssize_t j, k
+        cdef int part
+        cdef double total
+        for j in range(first, stop):
+            for k in range(self.n_results):
+                total = 0
+                for part in range(self.n_parts):
+                    total += self.halves[part, j, k] + self.halves[part, k, j]
+                self.whole[j, k] = total
+            self.whole[j, j] /= 2
+
+
+cdef inline void add_lines(
+    double* half, Py_ssize_t size, Row* rest, double weight, Py_ssize_t count
+) noexcept nogil:
+    """Take `count` entries off `rest`, and add their products with themselves and all later ones.
+    Several lines at once share the reading of those, and their writes overlap."""
+    cdef double* lines[LINES]
+    cdef double factors[LINES]
+    cdef Py_ssize_t e, q, column
+    cdef double value
+    for e in range(count):
+        lines[e], factors[e] = half + size * rest.columns[e], weight * rest.values[e]
+    for q in range(count):
+        column, value = rest.columns[q], rest.values[q]
+        for e in range(q + 1):
+            lines[e][column] += factors[e] * value
+    for q in range(count, rest.size):
+        column, value = rest.columns[q], rest.values[q]
+        for e in range(count):
+            lines[e][column] += factors[e] * value
+    rest[0] = Row(rest.columns + count, rest.values + count, rest.size - count)

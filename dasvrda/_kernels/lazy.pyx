@@ -129,10 +129,10 @@ cdef class LazyFeatures(Features):
         return count
 
     cdef inline void catch_up(
-        self, Py_ssize_t j, Interval skipped, Py_ssize_t K, double* z
+        self, Py_ssize_t j, Interval skipped, Py_ssize_t K, double* z, double share
     ) noexcept nogil:
-        """Take feature j through the `skipped` steps to the next y. If `z` is given, write the
-        last z there."""
+        """Take feature j through the `skipped` steps to the next y. If `z` is given, add a
+        `share` of the last z to it."""
         cdef Traits traits = self.traits(j)[0]
         cdef const Step* table = &self.tables[<Py_ssize_t>traits.table, 0]
         cdef const Step* last = table + skipped.last
@@ -153,18 +153,19 @@ cdef class LazyFeatures(Features):
                 eta * (1 / A(skipped.last + 1))
             )
             if z != NULL:
-                z[c] = eta * latest
+                z[c] += share * eta * latest
 
-    cdef void end(self, Endpoints* ends) noexcept nogil:
-        """Every feature catches up with step m, a last step that the paper leaves out."""
+    cdef void report(self, Py_ssize_t k, Endpoints* ends) noexcept nogil:
+        """Every feature catches up. The paper leaves this out at the end of a stage."""
         cdef Py_ssize_t j, c, entry, K = self.K
         cdef double scale
         for j in range(self.stop - self.first):
             entry = (self.first + j) * K
-            self.catch_up(j, skipped_since(self.touched_at[j], self.m), K, ends.z + entry)
-            scale = self.step_size * self.traits(j).relative_step / A(self.m)
+            self.catch_up(j, skipped_since(self.touched_at[j], k), K, ends.z + entry, ends.share)
+            self.touched_at[j] = k + 1
+            scale = ends.share * self.step_size * self.traits(j).relative_step / A(k)
             for c in range(K):
-                ends.x[entry + c] = scale * self.state[4 * K * j + 2 * K + c]
+                ends.x[entry + c] += scale * self.state[4 * K * j + 2 * K + c]
 
 
 cdef vectorised catch_up_stale(LazyFeatures lazy, Py_ssize_t count, Py_ssize_t k) noexcept nogil:
@@ -174,9 +175,9 @@ cdef vectorised catch_up_stale(LazyFeatures lazy, Py_ssize_t count, Py_ssize_t k
         prefetch(&lazy.state[4 * lazy.K * lazy.stale[p + FEATURES_AHEAD, 0]])
         skipped = skipped_since(lazy.stale[p, 1], k - 1)
         if lazy.K == 1:  # as a constant, it removes the inner loop
-            lazy.catch_up(lazy.stale[p, 0], skipped, 1, NULL)
+            lazy.catch_up(lazy.stale[p, 0], skipped, 1, NULL, 0)
         else:
-            lazy.catch_up(lazy.stale[p, 0], skipped, lazy.K, NULL)
+            lazy.catch_up(lazy.stale[p, 0], skipped, lazy.K, NULL, 0)
 
 
 @cython.final
@@ -256,16 +257,16 @@ cdef class RidgeFeatures(Features):
             matrix.add(&few, &self.written, &self.per_row[0])
             done += few.count
 
-    cdef void end(self, Endpoints* ends) noexcept nogil:
-        cdef const Step* step = &self.tables[0, self.m]
+    cdef void report(self, Py_ssize_t k, Endpoints* ends) noexcept nogil:
+        cdef const Step* step = &self.tables[0, k]
         cdef const double* u
-        cdef double scale = self.step_size / A(self.m)
+        cdef double scale = ends.share * self.step_size
         cdef Py_ssize_t j, c
         for j in range(self.first, self.stop):
             for c in range(self.K):
                 u = &self.state[(j - self.first) * self.read.stride + c]
-                ends.x[j * self.K + c] = scale * self.X(step, u)
-                ends.z[j * self.K + c] = self.step_size * self.z(step, u)
+                ends.x[j * self.K + c] += scale / A(k) * self.X(step, u)
+                ends.z[j * self.K + c] += scale * self.z(step, u)
 
 
 cdef inline Selection next_rows(Selection* rows, Py_ssize_t done) noexcept nogil:

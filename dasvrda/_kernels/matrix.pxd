@@ -1,7 +1,6 @@
 cimport cython
 from libc.stdint cimport int32_t, int64_t
 
-from dasvrda._kernels.team cimport Job
 from dasvrda._kernels.walk cimport Span, Walk
 
 cdef enum:
@@ -44,11 +43,3 @@ cdef class Matrix:
     cdef const double* values_of(self, Span span, double* scratch) noexcept nogil
     cdef Span span(self, Py_ssize_t row, int part) noexcept nogil
     cdef Walk walk(self, Selection* rows, bint prefetches) noexcept nogil
-
-
-cdef class RowJob(Job):
-    cdef Matrix matrix
-    cdef const int64_t[:, ::1] pieces
-
-    cdef void visit(self, Py_ssize_t first, Py_ssize_t stop, int part) noexcept nogil
-    cdef int run_over_rows(self, double cost_per_entry) except -1

@@ -60,8 +60,6 @@ ctypedef fused product_t:
 
 cdef enum:
     LONG_ROW = 20  # on shorter ones a second loop costs more, in mispredictions, than it saves
-    COST_PER_ROW = 16  # in stored entries
-    ROUND_COST = 1 << 24  # in stored entries: some tens of milliseconds
 
 cdef object UNSTORED = np.zeros(1, dtype=np.int8)
 
@@ -111,22 +109,6 @@ cdef class Matrix:
         arrays = self.values, self.indices, self.bounds
         return Matrix(*arrays, self.cuts, is_sorted=self.is_sorted, is_distinct=True)
 
-    def row_cuts(self, Py_ssize_t first, Py_ssize_t stop, Py_ssize_t n_pieces):
-        """Cut the rows [first, stop) into pieces of equal cost."""
-        cdef int64_t[::1] cuts = np.full(n_pieces + 1, stop, dtype=np.int64)
-        cdef Py_ssize_t piece, low = first, high, middle
-        cdef double share = <double>(cost_before(self, stop) - cost_before(self, first)) / n_pieces
-        for piece in range(n_pieces):
-            high = stop
-            while low < high:
-                middle = (low + high) // 2
-                if cost_before(self, middle) - cost_before(self, first) < piece * share:
-                    low = middle + 1
-                else:
-                    high = middle
-            cuts[piece] = low
-        return cuts.base
-
     cdef void dot(self, Selection* rows, Operand* operand, double* out) noexcept nogil:
         """out[t] = a_t · operand, for each selected row t."""
         cdef Dot product = Dot(operand[0], out, self.has_long_rows(rows))
@@ -172,10 +154,6 @@ cdef class Matrix:
             self.n_parts if is_whole else rows.part + 1,
             self.index_bytes, self.value_bytes, self.index_size, self.value_size,
         )
-
-
-cdef inline Py_ssize_t cost_before(Matrix matrix, Py_ssize_t row) noexcept nogil:
-    return matrix.edges[row * matrix.n_parts] + COST_PER_ROW * row
 
 
 cdef inline void for_layout(product_t* product, Matrix matrix, Selection* rows) noexcept nogil:
@@ -350,26 +328,3 @@ cdef inline Py_ssize_t index_at(const index_t[::1] indices, Py_ssize_t p) noexce
         return p
     else:
         return indices[p]
-
-
-cdef class RowJob(Job):
-    """A job that visits every row once. Each part takes one run of rows, in order."""
-
-    def __init__(self, Matrix matrix, int n_parts):
-        self.matrix = matrix
-        self.n_parts = n_parts
-
-    cdef void visit(self, Py_ssize_t first, Py_ssize_t stop, int part) noexcept nogil:
-        pass
-
-    cdef void work(self, Py_ssize_t round, int part) noexcept nogil:
-        self.visit(self.pieces[part, round], self.pieces[part, round + 1], part)
-
-    cdef int run_over_rows(self, double cost_per_entry) except -1:
-        cdef double cost = cost_per_entry * cost_before(self.matrix, self.matrix.n_rows)
-        cdef Py_ssize_t n_rounds = 1 + <Py_ssize_t>(cost / self.n_parts / ROUND_COST)
-        runs = self.matrix.row_cuts(0, self.matrix.n_rows, self.n_parts)
-        self.pieces = np.array(
-            [self.matrix.row_cuts(runs[i], runs[i + 1], n_rounds) for i in range(self.n_parts)]
-        )
-        return self.run_rounds(n_rounds)

@@ -30,12 +30,15 @@ kernels = [
   'losses',
   'matrix',
   'prox',
+  'quadratic',
   'reader',
   'restrict',
+  'row_job',
   'stage',
   'survey',
   'sweep',
   'team',
+  'vectors',
 ]
 py.install_sources('__init__.py', subdir: 'dasvrda/_kernels')
 foreach name : kernels

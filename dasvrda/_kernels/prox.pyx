@@ -5,6 +5,7 @@ from libc.math cimport sqrt
 from libc.stdint cimport int64_t
 
 from dasvrda._kernels.compiler cimport larger, smaller, vectorised
+from dasvrda._kernels.elastic_net cimport soft
 from dasvrda._kernels.stage cimport A
 from dasvrda._kernels.team cimport array_from, copy_into
 
@@ -20,10 +21,6 @@ cdef class ProxKernel(PythonCaller):
     cdef bint sweep(self, Entries* entries, Sweep* sweep) noexcept nogil:
         """Do all of a dual-averaging sweep in one loop, or return false."""
         return False
-
-
-cdef inline double soft(double value, double threshold) noexcept nogil:
-    return value - smaller(threshold, larger(-threshold, value))
 
 
 @cython.final

@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, int64_t
 
 from dasvrda._kernels.elementary cimport bits_of
 from dasvrda._kernels.matrix cimport Matrix
@@ -9,21 +9,68 @@ ctypedef struct Row:
     const double* values
     Py_ssize_t size
 
+# Where some entries of a row are to go, and under which new column numbers.
+ctypedef struct Sieve:
+    const int32_t* places  # for each column; negative if it is not kept
+    int32_t* columns
+    double* values
+    Py_ssize_t room
+
 
 @cython.final
 cdef class RowReader:
     cdef Matrix matrix
     cdef readonly Py_ssize_t capacity
+    cdef const int64_t* edges
+    cdef bint needs_conversion
     cdef Py_ssize_t n_centred
     cdef const double[::1] means
     cdef int32_t[:, :, ::1] columns
     cdef double[:, :, ::1] values
     cdef int32_t[:, ::1] slots
-    cdef const double[::1] ones
+    cdef const double[::1] storage_of_ones
+    cdef const double* ones
 
-    cdef Row read(self, Py_ssize_t row, int part) noexcept nogil
+    cdef Row convert(self, Py_ssize_t row, int part) noexcept nogil
     cdef Row merge(self, Row stored, int part) noexcept nogil
+
+
+cdef inline Row read(RowReader reader, Py_ssize_t row, int part) noexcept nogil:
+    if reader.needs_conversion:
+        return reader.convert(row, part)
+    cdef const int64_t* edges = reader.edges + row * reader.matrix.n_parts
+    cdef Row stored
+    stored.columns = <const int32_t*>reader.matrix.index_bytes + edges[0]
+    stored.values, stored.size = reader.ones, edges[reader.matrix.n_parts] - edges[0]
+    if reader.matrix.value_size:
+        stored.values = <const double*>reader.matrix.value_bytes + edges[0]
+    return stored
 
 
 cdef inline bint is_nonzero(double value) noexcept nogil:
     return bits_of(value) << 1 != 0  # cheaper than comparing floats, which must allow for NaN
+
+
+cdef inline int32_t place_of(Row row, Sieve sieve, Py_ssize_t p) noexcept nogil:
+    return sieve.places[row.columns[p]] | (is_nonzero(row.values[p]) - 1)
+
+
+cdef inline Py_ssize_t sift(Row row, Sieve sieve, bint with_values) noexcept nogil:
+    """Write the non-zeros that the sieve keeps, and count them.
+
+    Whether one is kept cannot be predicted, so every entry is written, and the count moves on or
+    not. Places are looked up two entries early, or each write would wait for the last look-up.
+    """
+    if row.size == 0:
+        return 0
+    cdef Py_ssize_t p, count = 0, last = row.size - 1
+    cdef int32_t place, first = place_of(row, sieve, 0), second = place_of(row, sieve, min(1, last))
+    for p in range(row.size):
+        if count == sieve.room:
+            break
+        place, first, second = first, second, place_of(row, sieve, min(p + 2, last))
+        sieve.columns[count] = place
+        if with_values:
+            sieve.values[count] = row.values[p]
+        count += place >= 0
+    return count

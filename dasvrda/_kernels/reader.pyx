@@ -15,7 +15,7 @@ cdef enum:
 
 @cython.final
 cdef class RowReader:
-    """Gives each column of a row once, less its mean if `centre` = (columns, means) lists it."""
+    """`read` gives a row's columns once each, less their means if `centre` lists them."""
 
     def __init__(self, Matrix matrix, int n_parts, centre=None):
         centred, self.means = centre if centre is not None else ((), np.empty(0))
@@ -25,19 +25,24 @@ cdef class RowReader:
         columns = np.empty((n_parts, 2, self.capacity + CACHE_LINE), dtype=np.int32)
         self.columns = columns
         self.values = np.empty(columns.shape)
-        self.ones = np.ones(1 if matrix.value_size else matrix.longest_row + 1)
+        self.storage_of_ones = np.ones(1 if matrix.value_size else matrix.longest_row + 1)
+        self.ones, self.edges = &self.storage_of_ones[0], &matrix.edges[0]
+        self.needs_conversion = (
+            matrix.index_size != sizeof(int32_t) or matrix.value_size == sizeof(float)
+        )
         if self.n_centred or not matrix.is_distinct:
+            self.needs_conversion = True
             slots = np.zeros((n_parts, matrix.n_columns + CACHE_LINE), dtype=np.int32)
             if self.n_centred:
                 columns[:, <int>MERGED, :self.n_centred] = centred
                 slots[:, centred] = np.arange(self.n_centred)
             self.slots = slots
 
-    cdef Row read(self, Py_ssize_t row, int part) noexcept nogil:
+    cdef Row convert(self, Py_ssize_t row, int part) noexcept nogil:
         cdef Span span = self.matrix.span(row, WHOLE_ROWS)
         cdef Row stored = Row(
             self.matrix.columns_of(span, &self.columns[part, <int>STORED, 0]),
-            &self.ones[0],
+            self.ones,
             span.stop - span.start,
         )
         if self.matrix.value_size:

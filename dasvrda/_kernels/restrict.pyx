@@ -5,8 +5,9 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
 
 from dasvrda._kernels.compiler cimport CACHE_LINE, vectorised
-from dasvrda._kernels.matrix cimport WHOLE_ROWS, Matrix, RowJob
-from dasvrda._kernels.reader cimport Row, RowReader, is_nonzero
+from dasvrda._kernels.matrix cimport WHOLE_ROWS, Matrix
+from dasvrda._kernels.reader cimport RowReader, Sieve, read, sift
+from dasvrda._kernels.row_job cimport RowJob
 from dasvrda._kernels.walk cimport Span
 
 import numpy as np
@@ -44,24 +45,16 @@ cdef class Copy(RowJob):
     cdef int64_t[::1] bounds, cursors, ends
 
     cdef void visit(self, Py_ssize_t first, Py_ssize_t stop, int part) noexcept nogil:
-        cdef Py_ssize_t i, p, cursor = self.cursors[part], end = self.ends[part]
-        cdef const int32_t* places = &self.places[0]
-        cdef int32_t* indices = &self.indices[0] if cursor < end else NULL
-        cdef double* values = &self.values[0] if cursor < end and self.matrix.value_size else NULL
-        cdef int32_t place
-        cdef double value
-        cdef Row row
+        cdef Py_ssize_t i, cursor = self.cursors[part], end = self.ends[part]
+        cdef Sieve sieve
         for i in range(first, stop):
-            row = self.reader.read(i, part)
-            # Whether a column is kept cannot be predicted: write every entry, and move on or not.
-            for p in range(row.size):
-                if cursor == end:
-                    break
-                place, value = places[row.columns[p]], row.values[p]
-                indices[cursor] = place
-                if values != NULL:
-                    values[cursor] = value
-                cursor += (place >= 0) & is_nonzero(value)
+            if cursor < end:
+                sieve = Sieve(&self.places[0], &self.indices[cursor], NULL, end - cursor)
+                if self.matrix.value_size:
+                    sieve.values = &self.values[cursor]
+                    cursor += sift(read(self.reader, i, part), sieve, True)
+                else:
+                    cursor += sift(read(self.reader, i, part), sieve, False)
             self.bounds[i + 1] = cursor
         self.cursors[part] = cursor
 

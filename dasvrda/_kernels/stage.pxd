@@ -6,11 +6,12 @@ ctypedef struct Endpoints:
     const double* gradient
     double* x
     double* z
+    double share  # of each reported step in x and z
 
 
 cdef class Features:
     cdef readonly Py_ssize_t first, stop
-    cdef Py_ssize_t K, m
+    cdef Py_ssize_t K
     cdef double step_size
     cdef Operand u, y
 
@@ -19,7 +20,7 @@ cdef class Features:
     cdef void advance(self, Py_ssize_t k) noexcept nogil
     cdef void dot(self, Py_ssize_t k, Matrix matrix, Selection* rows, double* out) noexcept nogil
     cdef void add(self, Py_ssize_t k, Matrix matrix, Selection* rows, double* pulls) noexcept nogil
-    cdef void end(self, Endpoints* ends) noexcept nogil
+    cdef void report(self, Py_ssize_t k, Endpoints* ends) noexcept nogil
     cdef int raise_failure(self) except -1
 
 

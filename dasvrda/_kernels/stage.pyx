@@ -27,7 +27,7 @@ cdef class Features:
 
     cdef int prepare(self, double step_size, Py_ssize_t m, Py_ssize_t longest_row) except -1:
         """Get ready for m steps, with η = `step_size` times each feature's relative step."""
-        self.step_size, self.m = step_size, m
+        self.step_size = step_size
         return 0
 
     cdef void begin(self, Endpoints* ends) noexcept nogil:
@@ -44,8 +44,8 @@ cdef class Features:
         """u += rowsᵀ · pulls, for rows whose margins step k has taken."""
         matrix.add(rows, &self.u, pulls)
 
-    cdef void end(self, Endpoints* ends) noexcept nogil:
-        """Write x_m and z_m."""
+    cdef void report(self, Py_ssize_t k, Endpoints* ends) noexcept nogil:
+        """In place of `advance(k + 1)`: also add a share of x_k and z_k to the result."""
 
     cdef int raise_failure(self) except -1:
         return 0
@@ -86,6 +86,7 @@ cdef class Stage(Job):
     cdef bint has_offsets, owns_columns
     cdef Py_ssize_t m, b, K
     cdef Endpoints ends
+    cdef signed char[::1] is_reported
     # What the parts tell each other, by the step's parity: one may run a step ahead of another.
     cdef double[:, :, ::1] mail
 
@@ -95,16 +96,24 @@ cdef class Stage(Job):
         self.n_parts = len(self.parts)
         self.loss, self.centre, self.K = loss, centre, loss.n_outputs
 
-    def run(self, sample, const double[:, ::1] start, const double[:, ::1] gradient, step_size):
-        """x_m and z_m, from z_0 = `start` and the anchor's full `gradient`."""
-        cdef double[:, ::1] x = np.empty_like(start), z = np.empty_like(start)
+    def run(self, sample, start, gradient, double step_size, reported):
+        """The means of x_k and of z_k over the `reported` steps, a set that the paper takes as {m}.
+
+        The stage goes from z_0 = `start`, with the anchor's full `gradient`.
+        """
+        cdef const double[:, ::1] z_0 = start, g = gradient
+        cdef double[:, ::1] x = np.zeros(start.shape), z = np.zeros(start.shape)
+        cdef Py_ssize_t k
         cdef Part part
         self.matrix, self.batches = sample.matrix, sample.batches
         self.targets, self.importances = sample.targets, sample.importances
         self.offsets, self.anchor_derivatives = sample.offsets, sample.anchor_derivatives
         self.has_offsets = sample.offsets is not None
         self.m, self.b = self.batches.shape[0], self.batches.shape[1]
-        self.ends = Endpoints(&start[0, 0], &gradient[0, 0], &x[0, 0], &z[0, 0])
+        self.ends = Endpoints(&z_0[0, 0], &g[0, 0], &x[0, 0], &z[0, 0], 1.0 / len(reported))
+        self.is_reported = np.zeros(self.m + 1, dtype=np.int8)
+        for k in reported:
+            self.is_reported[k] = True
         for part in self.parts:
             part.prepare(self, step_size)
         self.mail = np.zeros((2, self.n_parts, self.letter_size() + CACHE_LINE))
@@ -138,26 +147,23 @@ cdef class Stage(Job):
                 part.intercept.begin(&self.ends)
         else:
             self.close_step(k, index, part)
-        if k == self.m:
-            self.write_result(index, part)
-            return
-        if k > 0:
-            part.features.advance(k + 1)
+            self.leave_step(k, part.features, index == 0 or self.owns_columns)
             if part.intercept is not None:
-                part.intercept.advance(k + 1)
-        self.open_step(k + 1, index, part)
+                self.leave_step(k, part.intercept, index == 0)
+        if k < self.m:
+            self.open_step(k + 1, index, part)
+
+    cdef void leave_step(self, Py_ssize_t k, Features features, bint is_owner) noexcept nogil:
+        if is_owner and self.is_reported[k]:
+            features.report(k, &self.ends)
+        elif k < self.m:
+            features.advance(k + 1)
 
     cdef void open_step(self, Py_ssize_t k, int index, Part part) noexcept nogil:
         pass
 
     cdef void close_step(self, Py_ssize_t k, int index, Part part) noexcept nogil:
         pass
-
-    cdef void write_result(self, int index, Part part) noexcept nogil:
-        if index == 0 or self.owns_columns:
-            part.features.end(&self.ends)
-        if index == 0 and part.intercept is not None:
-            part.intercept.end(&self.ends)
 
     cdef Selection batch(self, Py_ssize_t k, int column_part) noexcept nogil:
         return Selection(

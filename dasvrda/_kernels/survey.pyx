@@ -4,8 +4,9 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t
 
 from dasvrda._kernels.compiler cimport CACHE_LINE, aligned_zeros, prefetch, vectorised
-from dasvrda._kernels.matrix cimport Matrix, RowJob
-from dasvrda._kernels.reader cimport Row, RowReader, is_nonzero
+from dasvrda._kernels.matrix cimport Matrix
+from dasvrda._kernels.reader cimport Row, RowReader, is_nonzero, read
+from dasvrda._kernels.row_job cimport RowJob
 
 import numpy as np
 
@@ -16,6 +17,12 @@ ctypedef fused index_t:
 ctypedef fused value_t:
     double
     float
+
+cdef enum:
+    ENTRIES_AHEAD = 24
+
+ctypedef struct Moments:
+    double of[4]
 
 ctypedef struct Findings:
     int64_t least_index, greatest_index
@@ -89,46 +96,69 @@ cdef vectorised inspect_values(
 
 
 def column_moments(Matrix matrix, const double[::1] weights, centre, int n_parts):
-    """For each part's run of rows and each column, over the non-zeros: Σ1, Σw, Σw·a, Σw·a²."""
-    cdef Moments job = Moments(matrix, n_parts)
-    shape = n_parts, matrix.n_columns + CACHE_LINE, 4
-    moments = np.asarray(aligned_zeros(n_parts * shape[1] * 4)).reshape(shape)
+    """Over each column's non-zeros: Σ1, Σw, Σw·a and Σw·a². Also Σ1 for each part's run of rows."""
+    cdef Survey job = Survey(matrix, n_parts)
+    totals = np.zeros((4, matrix.n_columns))
+    counts = np.empty((n_parts, matrix.n_columns), dtype=np.int64)
     job.reader = RowReader(matrix, n_parts, centre)
-    job.weights = weights
-    job.moments = moments
+    job.weights, job.totals, job.counts = weights, totals, counts
     job.run_over_rows(3)
-    return moments[:, :matrix.n_columns]
+    return totals, counts
 
 
 @cython.final
-cdef class Moments(RowJob):
+cdef class Survey(RowJob):
     cdef RowReader reader
     cdef const double[::1] weights
-    cdef double[:, :, ::1] moments
+    cdef double[::1] sums
+    cdef double[:, ::1] totals
+    cdef int64_t[:, ::1] counts
+
+    def __init__(self, Matrix matrix, int n_parts):
+        super().__init__(matrix, n_parts)
+        self.sums = aligned_zeros(n_parts * (matrix.n_columns + CACHE_LINE) * 4)
+
+    cdef inline Moments* sums_of(self, int part) noexcept nogil:
+        return <Moments*>&self.sums[0] + part * (self.matrix.n_columns + CACHE_LINE)
 
     cdef void visit(self, Py_ssize_t first, Py_ssize_t stop, int part) noexcept nogil:
-        cdef Py_ssize_t i
-        cdef Row row
-        for i in range(first, stop):
-            row = self.reader.read(i, part)
-            add_moments(&row, self.weights[i], &self.moments[part, 0, 0])
+        add_moments(self, first, stop, part)
+
+    cdef void finish(self, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+        cdef Py_ssize_t j, lane
+        cdef int part
+        for j in range(first, stop):
+            for part in range(self.n_parts):
+                self.counts[part, j] = <int64_t>self.sums_of(part)[j].of[0]
+                for lane in range(4):
+                    self.totals[lane, j] += self.sums_of(part)[j].of[lane]
 
 
-cdef vectorised add_moments(const Row* row, double weight, double* moments) noexcept nogil:
-    cdef const int32_t* columns = row.columns
-    cdef const double* values = row.values
-    cdef double* column
-    cdef double terms[4]
-    cdef Py_ssize_t p, lane, size = row.size
-    for p in range(size):  # all the row's cache misses at once
-        prefetch(moments + 4 * <Py_ssize_t>columns[p])
-    for p in range(size):
-        if is_nonzero(values[p]):
-            column = moments + 4 * <Py_ssize_t>columns[p]
-            terms[0], terms[1], terms[2] = 1, weight, weight * values[p]
-            terms[3] = terms[2] * values[p]
-            for lane in range(4):
-                column[lane] += terms[lane]
+cdef vectorised add_moments(
+    Survey survey, Py_ssize_t first, Py_ssize_t stop, int part
+) noexcept nogil:
+    cdef Moments* sums = survey.sums_of(part)
+    cdef Moments* column
+    cdef Moments* next_column
+    cdef Py_ssize_t i, p, last
+    cdef double weight, weighted, value
+    cdef Row row
+    for i in range(first, stop):
+        row, weight = read(survey.reader, i, part), survey.weights[i]
+        last = row.size - 1
+        if last < 0:
+            continue
+        next_column = sums + row.columns[0]
+        for p in range(row.size):  # the next address is known before this one is written to
+            column, next_column = next_column, sums + row.columns[min(p + 1, last)]
+            prefetch(sums + row.columns[min(p + ENTRIES_AHEAD, last)])
+            value = row.values[p]
+            if is_nonzero(value):
+                weighted = weight * value
+                column.of[0] += 1
+                column.of[1] += weight
+                column.of[2] += weighted
+                column.of[3] += weighted * value
 
 
 def squared_row_norms(Matrix matrix, const double[::1] metric, centre, int n_parts):
@@ -149,15 +179,30 @@ cdef class Norms(RowJob):
     cdef double[::1] norms
 
     cdef void visit(self, Py_ssize_t first, Py_ssize_t stop, int part) noexcept nogil:
-        cdef const double* metric = &self.metric[0]
-        cdef Py_ssize_t i, p, varies = self.metric.shape[0] > 1
-        cdef double total, other
+        cdef Py_ssize_t i
         cdef Row row
         for i in range(first, stop):
-            row = self.reader.read(i, part)
-            total = other = 0
-            for p in range(row.size):  # two sums by turns, so that neither waits for an addition
-                total, other = other, total + (
-                    metric[varies * row.columns[p]] * row.values[p] * row.values[p]
-                )
-            self.norms[i] = total + other
+            row = read(self.reader, i, part)
+            if self.metric.shape[0] > 1:
+                self.norms[i] = squared_norm(row, &self.metric[0], 1)
+            else:
+                self.norms[i] = squared_norm(row, &self.metric[0], 0)
+
+
+cdef inline double squared_norm(Row row, const double* metric, Py_ssize_t stride) noexcept nogil:
+    cdef Py_ssize_t p = 0
+    cdef double total = 0
+    while p + 4 <= row.size:  # so that few additions wait on each other
+        total += (square_at(row, p, metric, stride) + square_at(row, p + 1, metric, stride)) + (
+            square_at(row, p + 2, metric, stride) + square_at(row, p + 3, metric, stride)
+        )
+        p += 4
+    for p in range(p, row.size):
+        total += square_at(row, p, metric, stride)
+    return total
+
+
+cdef inline double square_at(
+    Row row, Py_ssize_t p, const double* metric, Py_ssize_t stride
+) noexcept nogil:
+    return metric[stride * row.columns[p]] * row.values[p] * row.values[p]

@@ -63,13 +63,13 @@ cdef class SweptFeatures(Features):
             for j in range(self.entries.count):
                 self.u.data[j] = self.entries.z[j] / step_of(&self.entries, j)
 
-    cdef void end(self, Endpoints* ends) noexcept nogil:
+    cdef void report(self, Py_ssize_t k, Endpoints* ends) noexcept nogil:
         cdef Py_ssize_t j
-        self.sweep.k = self.m
+        self.sweep.k = k
         self.sweep_through_z()
         for j in range(self.entries.count):
-            ends.x[self.entries.first + j] = self.sweep.X[j] / A(self.m)
-            ends.z[self.entries.first + j] = self.entries.z[j]
+            ends.x[self.entries.first + j] += self.sweep.X[j] * (ends.share / A(k))
+            ends.z[self.entries.first + j] += self.entries.z[j] * ends.share
 
     cdef int raise_failure(self) except -1:
         return self.prox.raise_failure()

@@ -4,7 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dasvrda._kernels.elastic_net import dual_scales, excess, total_change, total_value
+from dasvrda._kernels.elastic_net import (
+    dual_scales,
+    excess,
+    free_entries,
+    total_change,
+    total_value,
+)
 from dasvrda._kernels.prox import BoxedElasticNetProx, ElasticNetProx, ProxKernel
 from dasvrda._model.regulariser import LazyTerms, LocalModel, SelectingRegulariser
 from dasvrda._types import Flags, Floats, Indices
@@ -70,15 +76,11 @@ class ElasticNet(SelectingRegulariser):
             return None
         return LazyTerms(np.where(upper == 0, np.inf, l1), np.where(lower == 0, np.inf, l1), l2)
 
-    def local_model(self, x: Floats, gradient: Floats) -> LocalModel:
-        side = np.where(x == 0, -np.sign(gradient), np.sign(x))
-        slope = self.l1 * side + self.l2 * x
-        has_kink = self.l1 > 0
-        lower = np.where(has_kink & (side >= 0), np.maximum(self.lower, 0), self.lower)
-        upper = np.where(has_kink & (side <= 0), np.minimum(self.upper, 0), self.upper)
-        total = gradient + slope
-        free = ((x > lower) | (total < 0)) & ((x < upper) | (total > 0))
-        return LocalModel(free, slope, np.broadcast_to(self.l2, x.shape), lower, upper)
+    def free_entries(self, x: Floats, gradient: Floats) -> Flags:
+        return free_entries(self.terms, x, gradient)
+
+    def local_model(self, x: Floats, chosen: Flags) -> LocalModel:
+        return LocalModel(self.terms if len(self.terms) == 1 else self.terms[chosen.nonzero()[0]])
 
     def pulls(self, gradient: Floats) -> tuple[Floats, Floats]:
         if self.has_bounds:

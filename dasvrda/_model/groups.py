@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from dasvrda._kernels.prox import GroupProx, ProxKernel
+from dasvrda._kernels.vectors import inner
 from dasvrda._model.regulariser import LocalModel, SelectingRegulariser
-from dasvrda._types import EPSILON, Flags, Floats, Indices, inner
+from dasvrda._types import EPSILON, Flags, Floats, Indices
 
 
 class Groups(SelectingRegulariser):
@@ -81,21 +82,23 @@ class Groups(SelectingRegulariser):
     def kernel(self) -> ProxKernel:
         return GroupProx(self.group_of, self.strengths, self.l2, self.n_outputs)
 
-    def local_model(self, x: Floats, gradient: Floats) -> LocalModel:
-        norms = self._norms(x)
-        is_smooth = (norms > 0) | (self.strengths == 0)
-        bend = self._by_feature(self.strengths / np.where(norms > 0, norms, 1)) + self.l2
-        free = np.broadcast_to(is_smooth[self.group_of, None], x.shape)
-        unbounded = np.full(x.shape, np.inf)
-        return LocalModel(free, bend * x, np.broadcast_to(bend, x.shape), -unbounded, unbounded)
+    def free_entries(self, x: Floats, gradient: Floats) -> Flags | None:
+        is_smooth = (self._norms(x) > 0) | (self.strengths == 0)
+        if (self._norms(gradient) > self.strengths)[~is_smooth].any():
+            return None  # only a stage can move a group off zero
+        return np.broadcast_to(is_smooth[self.group_of, None], x.shape)
 
-    def coupling(self, x: Floats, free: Flags) -> Floats:
-        """A norm does not bend along x itself."""
-        groups = np.broadcast_to(self.group_of[:, None], x.shape)[free]
-        norms = self._norms(x)
-        norms = np.where(norms > 0, norms, 1)[groups]
-        along = x[free] / norms * np.sqrt(self.strengths[groups] / norms)
-        return np.where(groups[:, None] == groups, -along[:, None] * along, 0.0)
+    def local_model(self, x: Floats, chosen: Flags) -> LocalModel:
+        """A group at zero is held there. Elsewhere a norm bends, but not along x itself."""
+        groups = self.group_of[chosen.nonzero()[0]]
+        norms, strengths = self._norms(x)[groups], self.strengths[groups]
+        room = np.where((norms > 0) | (strengths == 0), np.inf, 0)
+        terms = np.column_stack(np.broadcast_arrays(0.0, self.l2, -room, room))
+        norms[norms == 0] = 1
+        bend = strengths / norms
+        along = x[chosen] / norms * np.sqrt(bend)
+        hessian = np.diag(bend) - np.where(groups[:, None] == groups, along[:, None] * along, 0.0)
+        return LocalModel(terms, (bend * x[chosen], hessian))
 
     def pulls(self, gradient: Floats) -> tuple[Floats, Floats]:
         return self._norms(gradient)[self.group_of], self.strengths[self.group_of]

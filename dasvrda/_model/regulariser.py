@@ -9,15 +9,15 @@ import numpy as np
 from dasvrda._kernels.prox import ProxKernel
 from dasvrda._types import Flags, Floats, Indices
 
+#: The `terms` of a `LocalModel` that leave an entry alone.
+NO_PENALTY = np.array([[0, 0, -np.inf, np.inf]])
+
 
 class LocalModel(NamedTuple):
-    """R near x, where it is smooth: for the `free` entries, within `lower` and `upper`."""
+    """R near x, on some of its entries: an elastic net within bounds, plus a quadratic."""
 
-    free: Flags
-    slope: Floats
-    curvature: Floats
-    lower: Floats
-    upper: Floats
+    terms: Floats  # λ1, λ2 and the two bounds in a row: one row for each entry, or for all
+    quadratic: tuple[Floats, Floats] | None = None  # its gradient and its Hessian
 
 
 class LazyTerms(NamedTuple):
@@ -89,12 +89,12 @@ class Regulariser(ABC):
     def lazy_terms(self) -> LazyTerms | None:
         return None
 
-    def local_model(self, x: Floats, gradient: Floats) -> LocalModel | None:
+    def free_entries(self, x: Floats, gradient: Floats) -> Flags | None:
+        """Which entries a Newton step could move; None if no `local_model` serves at x."""
         return None
 
-    def coupling(self, x: Floats, free: Flags) -> Floats | float:
-        """What the Hessian of R has in the `free` entries, beyond `LocalModel.curvature`."""
-        return 0.0
+    def local_model(self, x: Floats, chosen: Flags) -> LocalModel:
+        raise NotImplementedError
 
 
 class SelectingRegulariser(Regulariser):

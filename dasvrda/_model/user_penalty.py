@@ -7,9 +7,10 @@ import numpy as np
 
 from dasvrda._arguments import require_methods, returned_floats
 from dasvrda._kernels.prox import ProxKernel, PythonProx
+from dasvrda._kernels.vectors import inner
 from dasvrda._model.regulariser import Regulariser
 from dasvrda._model.shapes import as_coef, from_coef
-from dasvrda._types import EPSILON, Floats, inner
+from dasvrda._types import EPSILON, Floats
 
 
 class UserPenalty(Regulariser):

@@ -1,7 +1,6 @@
 """Rows that lie in this process's memory."""
 
 from dataclasses import dataclass, replace
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from dasvrda._kernels.gram import gram
 from dasvrda._kernels.matrix import Matrix
 from dasvrda._kernels.restrict import copy_columns
 from dasvrda._kernels.survey import column_moments, squared_row_norms
+from dasvrda._kernels.vectors import inner
 from dasvrda._model.losses import LossModel
 from dasvrda._rows.centring import centre_columns, intercept_of, restrict_centre
 from dasvrda._rows.interface import (
@@ -24,7 +24,7 @@ from dasvrda._rows.interface import (
     Sampler,
 )
 from dasvrda._threads import parts_for
-from dasvrda._types import Centre, Flags, Floats, Indices, inner
+from dasvrda._types import Centre, Flags, Floats, Indices
 
 # A dense working set is copied out as a sparse one if it is emptier than this.
 SPARSE_FILL = 0.4
@@ -44,7 +44,7 @@ class MemoryRows(Rows):
     responses: Responses
     layout: Layout
     #: For each thread's run of rows, the non-zeros in each column: `copy_columns` needs them.
-    counts_by_part: Floats | None = None
+    counts_by_part: Indices | None = None
 
     @classmethod
     def survey(
@@ -57,8 +57,8 @@ class MemoryRows(Rows):
     ) -> "MemoryRows":
         """Take the statistics of the columns. A NaN or an infinity shows in their squares."""
         n_parts = parts_for(matrix, n_threads, buffer_size=4 * matrix.n_columns)
-        moments = column_moments(matrix, responses.weights, None, n_parts)
-        columns = Columns(*np.ascontiguousarray(reduce(np.add, moments).T))
+        moments, counts_by_part = column_moments(matrix, responses.weights, None, n_parts)
+        columns = Columns(*moments)
         if not matrix.is_distinct and columns.counts.sum() == matrix.n_stored:
             matrix = matrix.known_distinct()  # as no two entries were merged
         arrays, lengths = (matrix.values, matrix.indices), np.diff(matrix.bounds).astype(float)
@@ -73,7 +73,7 @@ class MemoryRows(Rows):
             can_cut=matrix.is_sorted,
             row_spread=inner(lengths, lengths) * matrix.n_rows / max(matrix.n_stored, 1) ** 2,
         )
-        return cls(matrix, responses, layout, moments[:, :, 0])
+        return cls(matrix, responses, layout, counts_by_part)
 
     def _new_pass(self) -> FullPass:
         layout, (targets, weights, _) = self.layout, self.responses
@@ -101,7 +101,7 @@ class MemoryRows(Rows):
 
     def _unless_zero(self, x: Floats) -> Floats | None:
         coefficients = x[: self.layout.n_features]
-        return coefficients if coefficients[:64].any() or coefficients.any() else None
+        return coefficients if np.count_nonzero(coefficients[:64]) or coefficients.any() else None
 
     def evaluate(self, x: Floats, caution: float = 1.0) -> Evaluation:
         margins = self._margins_at_origin(x)
@@ -137,8 +137,8 @@ class MemoryRows(Rows):
             probabilities = terms.derivatives.copy()
             probabilities[np.arange(layout.n_rows), targets.astype(np.intp)] += 1
         if not layout.has_intercept:
-            chosen = np.vstack([chosen, np.zeros_like(chosen[:1])])
-        n_parts = parts_for(self.matrix, layout.n_threads, 4, int(chosen.sum()) ** 2)
+            chosen = np.concatenate([chosen, np.zeros((1, chosen.shape[1]), dtype=bool)])
+        n_parts = parts_for(self.matrix, layout.n_threads, 4, int(np.count_nonzero(chosen)) ** 2)
         return gram(self.matrix, layout.centre, chosen, weights, probabilities, n_parts)
 
     def squared_norms(self, metric: Metric) -> Floats:
@@ -165,7 +165,7 @@ class MemoryRows(Rows):
     def restrict(self, features: Indices) -> "MemoryRows":
         assert self.counts_by_part is not None, "only surveyed rows can be restricted"
         layout, values = self.layout, self.matrix.values
-        sizes = self.counts_by_part[:, features].sum(axis=1).astype(np.int64)
+        sizes = self.counts_by_part[:, features].sum(axis=1)
         is_dense = self.matrix.indices is None and values is not None
         if is_dense and sizes.sum() > SPARSE_FILL * layout.n_rows * len(features):
             assert values is not None
@@ -184,8 +184,8 @@ class MemoryRows(Rows):
     def moments_about(self, centre: Centre) -> Floats:
         """Σ w (a - mean) and Σ w (a - mean)² for each centred column."""
         n_parts = parts_for(self.matrix, self.layout.n_threads, 1, 4 * self.layout.n_features)
-        moments = column_moments(self.matrix, self.responses.weights, centre, n_parts)
-        return np.asarray(moments[:, centre.columns, 2:].sum(axis=0).T)
+        moments, _ = column_moments(self.matrix, self.responses.weights, centre, n_parts)
+        return moments[2:, centre.columns]
 
     def centred(self, features: Indices) -> "MemoryRows":
         return replace(self, layout=centre_columns(self.layout, features, self.moments_about))

@@ -30,6 +30,16 @@ def random_cuts(rng, d, n_parts):
     return [0, *sorted(rng.permutation(np.arange(1, d))[: n_parts - 1].tolist()), d]
 
 
+def averaged_over(shares):
+    """Make the stage return the mean of its iterates at these shares of its length."""
+
+    def change(runner):
+        runner.tail = shares
+        return runner
+
+    return changed_result("StageRunner", change)
+
+
 def centred(features):
     return changed_result("rows_in_memory", lambda rows: rows.centred(features))
 

@@ -124,16 +124,17 @@ def test_column_moments_and_row_norms(X, n_parts, rng):
     (centre, A), matrix = perhaps_centred(rng, X), as_matrix(X, 1)
     weights, metric = some_weights(rng, len(A)), rng.random(rng.choice([1, X.shape[1]]))
     expected = [(A != 0).sum(axis=0), weights @ (A != 0), weights @ A, weights @ A**2]
-    moments = column_moments(matrix, weights, centre, n_parts).sum(axis=0)
-    assert_close(moments, np.column_stack(expected), 1e-13)
+    moments, counts_by_part = column_moments(matrix, weights, centre, n_parts)
+    assert_close(moments, np.array(expected), 1e-13)
+    assert_array_equal(counts_by_part.sum(axis=0), expected[0])
     norms = squared_row_norms(matrix, metric, centre, n_parts)
     assert_close(norms, (metric * A**2).sum(axis=1), 1e-13)
 
 
 def copied(X, columns, n_parts):
     matrix = as_matrix(X, 1)
-    counts = column_moments(matrix, np.ones(X.shape[0]), None, n_parts)[:, columns, 0]
-    return copy_columns(matrix, columns, counts.sum(axis=1).astype(np.int64))
+    counts = column_moments(matrix, np.ones(X.shape[0]), None, n_parts)[1][:, columns]
+    return copy_columns(matrix, columns, counts.sum(axis=1))
 
 
 @examples(60)

@@ -24,7 +24,7 @@ from tests.kernels.problems import (
     generators,
     problems,
 )
-from tests.kernels.splits import centred, eager_passes, random_cuts, split
+from tests.kernels.splits import averaged_over, centred, eager_passes, random_cuts, split
 
 # The ridge kernel takes rows 32 at a time, and batches are prefetched 12 rows ahead.
 SHAPES = [(7, 3), (30, 1), (15, 2), (4, 9), (3, 70), (2, 2), (1, 1), (1, 5)]
@@ -106,6 +106,26 @@ def test_any_prox_and_update(stage, update):
 @given(stages(shapes=[(400, 1)], penalties=LAZY_PENALTIES))
 def test_long_skips(stage):
     assert_equals_reference(stage, ["lazy", "sweep"])
+
+
+@examples(100)
+@given(
+    stages(losses=COMPILED_LOSSES, penalties=[*LAZY_PENALTIES, "ridge"], forms=SORTED_FORMS),
+    st.sampled_from(["whole", "columns", "rows"]),
+    updates,
+    generators,
+)
+def test_a_tail_average_is_the_mean_of_shorter_stages(stage, sharing, update, rng):
+    problem, settings = stage[0], stage[1] | {"update": update}
+    (m, b), d = settings["batches"].shape, problem.X.shape[1]
+    steps = np.unique(rng.integers(1, m + 1, 3))
+    shorter = [settings | {"batches": settings["batches"][:k]} for k in steps]
+    expected = np.mean([reference.stage(*problem.dense_arguments, **each) for each in shorter], 0)
+    cuts = random_cuts(rng, d, 3 if sharing == "columns" else 1)
+    can_be_lazy = sharing != "rows" and update == "dual_averaging"
+    for kernel in ["sweep", "lazy"][: 1 + can_be_lazy]:
+        with averaged_over((steps - 0.5) / m), split(cuts, min(b, 2) if sharing == "rows" else 1):
+            assert_stage(expected, problem.arguments, settings, kernel)
 
 
 @examples(70)

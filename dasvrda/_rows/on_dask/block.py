@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dasvrda._kernels.matrix import Matrix
+from dasvrda._kernels.vectors import inner
 from dasvrda._model.losses import LossModel
 from dasvrda._rows.interface import Columns, Evaluation, Layout, Metric, Sample, Sampler
 from dasvrda._rows.memory import MemoryRows, Responses
 from dasvrda._rows.on_dask.shipping import compact
-from dasvrda._types import Centre, Flags, Floats, Indices, inner
+from dasvrda._types import Centre, Flags, Floats, Indices
 
 
 def _reduce_matrix(matrix: Matrix) -> tuple[Any, tuple[Any, ...]]:

@@ -1,0 +1,29 @@
+"""The elastic net on one coefficient."""
+
+from dasvrda._kernels.compiler cimport larger, smaller
+
+ctypedef struct Term:
+    double l1, l2, lower, upper
+
+# An interval on which the term is smooth, and what λ1 adds to the slope there.
+ctypedef struct Piece:
+    double low, high, slope
+
+
+cdef inline double soft(double value, double threshold) noexcept nogil:
+    return value - smaller(threshold, larger(-threshold, value))
+
+
+cdef inline Piece piece_at(Term term, double x, double slope) noexcept nogil:
+    """At the kink, the piece towards which the `slope` of everything but λ1 |x| leads."""
+    if term.l1 == 0:
+        return Piece(term.lower, term.upper, 0)
+    if x > 0 or (x == 0 and slope < 0):
+        return Piece(larger(term.lower, 0), term.upper, term.l1)
+    return Piece(term.lower, smaller(term.upper, 0), -term.l1)
+
+
+cdef inline bint is_free(Piece piece, double x, double slope) noexcept nogil:
+    """Whether x is inside the piece, or is pulled into it."""
+    cdef double total = slope + piece.slope
+    return (x > piece.low or total < 0) and (x < piece.high or total > 0)

@@ -1,0 +1,9 @@
+from dasvrda._types import Floats
+
+def inner(first: Floats, second: Floats) -> float: ...
+def secant_products(
+    before: tuple[Floats, Floats], after: tuple[Floats, Floats], steps: Floats
+) -> tuple[float, float]: ...
+def push_on(
+    points: tuple[Floats, Floats, Floats, Floats], along: float, beyond: float, steps: Floats
+) -> tuple[Floats, float]: ...
