@@ -64,7 +64,7 @@ class Kernels:
 
         regulariser, method = regulariser_of(penalty, x.shape), dasvrda.Method.paper(kernel=kernel)
         plan = choose_plan(rows.layout, regulariser, metric.features, shape, method)
-        runner = StageRunner(rows.layout, regulariser, metric, plan, method)
+        runner = StageRunner(rows.layout, plan, method).build(regulariser, metric)
         step_size = 1 / ((1 + 3 * (shape[0] + 1) / shape[1]) * sample.smoothness)
         call = partial(runner.run, sample, x, anchor.gradient, step_size)
         call()  # A run cuts the columns between threads once, not for each stage.

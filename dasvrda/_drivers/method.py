@@ -63,6 +63,8 @@ class Method:
         With an L1 or group penalty or bounds, run the stages on the features likely to matter.
     feature_steps : bool, default=True
         Give each feature a step that suits the scale of its column.
+    focused_steps : bool, default=True
+        Where features have steps of their own, lengthen those of the ones that still move.
     centering : bool, default=True
         With an intercept, centre the fuller columns, without changing or copying them.
     newton : bool, default=True
@@ -90,6 +92,7 @@ class Method:
     damped_momentum: bool = True
     working_set: bool = True
     feature_steps: bool = True
+    focused_steps: bool = True
     centering: bool = True
     newton: bool = True
 

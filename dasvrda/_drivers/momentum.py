@@ -10,17 +10,19 @@ class Momentum:
     `steps` is the metric in which the gradient rule measures its angle.
     """
 
-    def __init__(self, gamma: float, rule: str | int | None, steps: Floats) -> None:
+    def __init__(self, gamma: float, rule: str | int | None, steps: Floats, x: Floats) -> None:
         self.damping, self.rule, self.steps = 1 - 1 / gamma, rule, steps
-        self.n_stages = 0
-        self.start: Floats
+        self.n_stages, self.start = 0, x
 
     def theta(self, stage: int) -> float:
         return self.damping * (stage + 2) / 2
 
-    def restart(self, x: Floats, z: Floats | None = None) -> None:
-        self.n_stages = 0
-        self.start = x if z is None else x + (z - x) / self.theta(1)
+    def restart(self, x: Floats) -> None:
+        self.n_stages, self.start = 0, x
+
+    def warm_up(self, x: Floats, z: Floats, *, is_last: bool) -> None:
+        """Take x̃ and z̃ from a stage of the warm start, which has no outer momentum."""
+        self.restart(x + (z - x) / self.theta(1) if is_last else z)
 
     def advance(
         self, previous: Floats, result: tuple[Floats, Floats], has_risen: bool, convexity: float

@@ -11,6 +11,7 @@ import numpy as np
 from dasvrda._drivers.plan import cost_of_hessian, cost_of_newton_step, cost_of_pass
 from dasvrda._drivers.problem import Point, Problem
 from dasvrda._kernels.quadratic import minimise_quadratic
+from dasvrda._kernels.vectors import inner
 from dasvrda._model.regulariser import NO_PENALTY
 from dasvrda._rows.interface import Layout
 from dasvrda._types import Flags, Floats
@@ -36,11 +37,11 @@ class Newton:
         self.last_gain = math.inf
         self.chosen: Flags = np.zeros((1, 1), dtype=bool)  # the entries of x that a step takes
         self.kept: Floats | None = None  # a Hessian in those
-        self.cost_of_hessian = 0.0
+        self.cost_of_hessian, self.is_hessian_cheap = 0.0, False
         self.outlay = 0.0  # on Hessians that a larger one would have spared
 
     def price(self, problem: Problem, point: Point) -> float:
-        """Choose the entries for a step from `point`. Return its cost; infinity if there is none."""
+        """Choose the entries for a step from `point`. Return its cost, which may be infinite."""
         layout, free = problem.rows.layout, _free_entries(problem, point)
         n_free = 0 if free is None else int(np.count_nonzero(free))
         if free is None or not 0 < n_free <= MOST_COEFFICIENTS:
@@ -49,8 +50,7 @@ class Newton:
         if np.count_nonzero(free > self.chosen) or self._is_wasteful(n_free):
             self.kept = None
             self._choose(layout, free)
-        elif not layout.loss.is_quadratic and self.cost_of_hessian < CHEAP_HESSIAN * cost:
-            self.kept = None
+        self.is_hessian_cheap = self.cost_of_hessian < CHEAP_HESSIAN * cost
         return cost + self.cost_of_hessian * (self.kept is None)
 
     def _is_wasteful(self, n_free: int) -> bool:
@@ -80,20 +80,36 @@ class Newton:
                 if trial == 0 and gain > 0.6 * promised:
                     is_converging = gain < self.last_gain / 4 or not is_fresh
                     verdict = Verdict.CONVERGING if is_converging else Verdict.TRUE
-                self._learn(problem, gain, verdict)
+                self._learn(problem, (point, candidate), gain, verdict)
                 return candidate, verdict
             x = point.x + (x - point.x) / 4
             self.damping = min(max(self.damping * 30, 1e-6), 1.0)
         self.kept = None
         return point, Verdict.FAILED
 
-    def _learn(self, problem: Problem, gain: float, verdict: Verdict) -> None:
+    def _learn(
+        self, problem: Problem, step: tuple[Point, Point], gain: float, verdict: Verdict
+    ) -> None:
         if verdict >= Verdict.TRUE:
             self.damping = max(self.damping / 100, LEAST_DAMPING)
-        serves_again = verdict == Verdict.CONVERGING and gain < self.last_gain / 30
-        if not (serves_again or problem.rows.layout.loss.is_quadratic):
-            self.kept = None
+        serves_again = verdict == Verdict.CONVERGING and gain < self.last_gain / 2
         self.last_gain = gain if verdict == Verdict.CONVERGING else math.inf
+        if not problem.rows.layout.loss.is_quadratic:
+            self.kept = self._updated(*step) if serves_again and not self.is_hessian_cheap else None
+
+    def _updated(self, before: Point, after: Point) -> Floats | None:
+        """The BFGS update, which makes the Hessian agree with the gradient's change over a step."""
+        assert self.kept is not None
+        move = (after.x - before.x)[self.chosen]
+        found = (after.gradient - before.gradient)[self.chosen]
+        expected = np.einsum("jk,k->j", self.kept, move)
+        for change, sign in (found, 1), (expected, -1):
+            bend = inner(change, move)
+            if not 0 < bend < math.inf:
+                return None
+            change /= math.sqrt(bend)
+            self.kept += np.multiply.outer(sign * change, change)
+        return self.kept
 
     def go_all_the_way(self) -> None:
         """Let the next step follow flat directions to their end."""

@@ -5,17 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dasvrda._drivers.batching import Batching
+from dasvrda._drivers.focus import Focus
 from dasvrda._drivers.method import Method
 from dasvrda._drivers.momentum import Momentum
-from dasvrda._drivers.plan import choose_plan, cost_of_pass, stage_shape
+from dasvrda._drivers.plan import cost_of_pass, plan_stages
 from dasvrda._drivers.problem import Point, Problem
 from dasvrda._drivers.sampling import Sampling
-from dasvrda._drivers.scaling import choose_metric, round_for_tables, steepness_of
+from dasvrda._drivers.scaling import choose_metric, round_for_tables, steepness_of, steps_by_entry
 from dasvrda._drivers.stage_runner import StageRunner
 from dasvrda._drivers.step import Secant, StepControl
-from dasvrda._drivers.theory import best_gamma, warm_up_lengths
+from dasvrda._drivers.theory import best_gamma
 from dasvrda._kernels.vectors import secant_products
-from dasvrda._rows.interface import Layout, Metric
+from dasvrda._rows.interface import Metric
 from dasvrda._types import Floats
 
 # With a guarded step, the outer momentum can be damped less than by the theory's γ* ≥ 3.
@@ -37,92 +39,83 @@ class OuterLoop:
         layout, penalty, method = problem.rows.layout, problem.penalty, shared.method
         self.problem, self.shared = problem, shared
         metric = choose_metric(layout, penalty, point.curvature, method)
-        self.steepness = steepness_of(layout, metric)
-        likely = max(self.steepness.likely, shared.step.steepness)
-        self.m, self.b = stage_shape(layout, penalty, likely, method)
-        self.planned_shape = self.m, self.b
-        given = method.batch_size, method.stage_length, method.step_size, method.warm_up
-        self.is_shape_free = method.adaptive_step and not any(given)
-        self.gamma = method.gamma or (GAMMA if method.adaptive_step else best_gamma(self.m, self.b))
-        self.warm_up: list[int] = []
+        steepness = max(steepness_of(layout, metric).likely, shared.step.steepness)
+        rounded = round_for_tables(metric, penalty, method)
+        shape, self.plan = plan_stages(layout, penalty, rounded.features, steepness, method)
+        self.cost_of_stage = shape[0] * self.plan.cost_of_step + cost_of_pass(layout)
+        self.gamma = method.gamma or (GAMMA if method.adaptive_step else best_gamma(*shape))
+        self.batching = Batching(shape, method)
         if method.warm_up is not None and not shared.is_warm:
-            self.warm_up, self.m = warm_up_lengths(method.warm_up, self.m, self.gamma)
+            self.batching.begin_warm_up(method.warm_up, self.gamma)
         shared.is_warm = True
 
-        rounded = metric.features
-        if method.feature_steps and method.step_size is None and penalty.lazy_terms() is not None:
-            rounded = round_for_tables(metric.features, penalty.ridge())
-        self.plan = choose_plan(layout, penalty, rounded, (self.m, self.b), method)
-        self.metric = metric._replace(features=rounded) if self.plan.kernel == "lazy" else metric
-        self.cost_of_stage = self.m * self.plan.cost_of_step + cost_of_pass(layout)
-        self.runner = StageRunner(layout, penalty, self.metric, self.plan, method)
-
-        self.squared_norms = problem.rows.squared_norms(self.metric)
         rule = method.sampling if isinstance(method.sampling, str) else np.array(method.sampling)
         self.sampling = Sampling(rule, method.systematic_draws, layout.loss.smoothness)
-        self.steps = _steps_by_row(layout, self.metric)
-        self.momentum = Momentum(self.gamma, method.restart, self.steps)
-        self._start(problem, point)
+        can_focus = method.focused_steps and len(metric.features) > 1 and shared.step.is_guarded
+        self.focus = Focus(metric) if can_focus else None
+        self.runner = StageRunner(layout, self.plan, method)
         self.smoothness, self.safe_step = 1.0, 0.0
-        self._fit_shape_to_step()
+        self._use_metric(metric, point)
 
-    def change_problem(self, problem: Problem, point: Point) -> None:
-        """Go on with the same rows and a multiple of the penalty."""
-        self.runner.set_penalty(problem.penalty)
-        self._start(problem, point)
+    def _use_metric(self, metric: Metric, point: Point) -> None:
+        rows = self.problem.rows
+        if self.plan.kernel == "lazy":
+            metric = round_for_tables(metric, self.problem.penalty, self.shared.method)
+        self.metric, self.steps = metric, steps_by_entry(rows.layout, metric)
+        self.squared_norms = rows.squared_norms(metric)
+        self.least_steepness = steepness_of(rows.layout, metric).least
+        self.start_from(self.problem, point)
 
-    def _start(self, problem: Problem, point: Point) -> None:
-        self.problem = problem
-        self.momentum.restart(point.x)
+    def start_from(self, problem: Problem, point: Point) -> None:
+        """Go on with the same rows, and perhaps another multiple of the penalty."""
+        method, self.problem = self.shared.method, problem
+        self.runner.build(problem.penalty, self.metric)
+        self.momentum = Momentum(self.gamma, method.restart, self.steps, point.x)
         ridges = problem.penalty.ridge() * self.metric.features
-        self.least_ridge = float(ridges.min()) if self.shared.method.damped_momentum else 0.0
+        self.least_ridge = float(ridges.min()) if method.damped_momentum else 0.0
+        self.batching.follow(self.shared.step, self.least_steepness)
 
     @property
     def passes_per_stage(self) -> float:
-        m = self.warm_up[0] if self.warm_up else self.m
-        return 1 + m * self.b / self.problem.rows.layout.n_rows
+        return 1 + math.prod(self.batching.next_shape) / self.problem.rows.layout.n_rows
 
     def advance(self, anchor: Point) -> Point:
         """Run one stage. Return its result, or the anchor if the result is discarded."""
         problem, step, momentum = self.problem, self.shared.step, self.momentum
+        x, z, reach = self._run_stage(anchor)
+        point = problem.evaluate(problem.make_feasible(x))
+        rise = problem.rise(anchor, point)
+        if step.is_guarded and not step.accepts(
+            self._secant(anchor, point, rise), anchor.objective
+        ):
+            point = anchor
+            momentum.restart(anchor.x)
+        elif self.batching.warm_up:
+            del self.batching.warm_up[0]
+            momentum.warm_up(x, z, is_last=not self.batching.warm_up)
+        else:
+            momentum.advance(anchor.x, (x, z), rise > 0, self.least_ridge * reach)
+            if self.focus and (metric := self.focus.observe(problem, x, -rise)):
+                self._use_metric(metric, point)
+        self.batching.follow(step, self.least_steepness)
+        return point
+
+    def _run_stage(self, anchor: Point) -> tuple[Floats, Floats, float]:
+        """x̃, z̃ and the stage's reach: the gradient step that goes as far along a flat direction."""
+        problem, step, batching = self.problem, self.shared.step, self.batching
         problem.budget.spent += self.passes_per_stage - 1
-        shape = (self.warm_up[0] if self.warm_up else self.m, self.b)
+        shape, generator = batching.next_shape, self.shared.generator
         sample = problem.rows.draw(
-            anchor.evaluation, self.squared_norms, self.sampling, shape, self.shared.generator
+            anchor.evaluation, self.squared_norms, self.sampling, shape, generator
         )
         if 1e-200 < sample.smoothness < math.inf:
             self.smoothness = sample.smoothness
-        size = step.size(self.smoothness, self.steepness.least, self.gamma, (self.m, self.b))
-        self.safe_step = min(max(size * self.smoothness, step.multiple), 1.0) / self.smoothness
-        x, z = self.runner.run(sample, momentum.start, anchor.gradient, size)
-        del sample  # it may be large
-        point = problem.evaluate(problem.make_feasible(x))
-
-        rise = problem.rise(anchor, point)
-        # Along a flat direction, a stage moves as far as a gradient step of this length.
-        reach = size * self.m**2 / 8
-        is_kept = not step.is_guarded or step.accepts(
-            self._secant(anchor, point, rise), anchor.objective
+        size = step.size(
+            self.smoothness, self.least_steepness, self.gamma, (batching.m, batching.b)
         )
-        self._fit_shape_to_step()
-        if not is_kept:
-            momentum.restart(anchor.x)
-            return anchor
-        if not self.warm_up:
-            momentum.advance(anchor.x, (x, z), rise > 0, self.least_ridge * reach)
-            return point
-        del self.warm_up[0]
-        if self.warm_up:
-            momentum.start = z
-        else:
-            momentum.restart(x, z)
-        return point
-
-    def _fit_shape_to_step(self) -> None:
-        if self.is_shape_free:
-            m, b = self.planned_shape
-            self.b = min(b, self.shared.step.greatest_batch(m * b, self.steepness.least))
-            self.m = math.ceil(m * b / self.b)
+        self.safe_step = min(max(size * self.smoothness, step.multiple), 1.0) / self.smoothness
+        x, z = self.runner.run(sample, self.momentum.start, anchor.gradient, size)
+        return x, z, size * shape[0] ** 2 / 8
 
     def _secant(self, anchor: Point, point: Point, rise: float) -> Secant:
         ends = (anchor.x, anchor.gradient), (point.x, point.gradient)
@@ -139,10 +132,3 @@ class OuterLoop:
                 x[features] - steps * point.gradient[features], steps
             )
         return x
-
-
-def _steps_by_row(layout: Layout, metric: Metric) -> Floats:
-    """The metric for each row of x, or one number for all."""
-    if not layout.has_intercept:
-        return metric.features
-    return np.append(np.broadcast_to(metric.features, layout.n_features), metric.intercept)

@@ -17,6 +17,7 @@ from dasvrda._types import Flags, Floats
 
 Kernel = Literal["sweep", "lazy", "ridge"]
 
+PER_STEP = 800.0
 PER_ROW = 70.0
 PER_ENTRY = {"sweep": 4.0, "lazy": 7.0, "ridge": 7.0}
 PER_SWEPT_FEATURE = 2.0
@@ -51,8 +52,18 @@ class Plan(NamedTuple):
     cost_of_step: float
 
 
+def plan_stages(
+    layout: Layout, penalty: Regulariser, steps: Floats, steepness: float, method: Method
+) -> tuple[tuple[int, int], Plan]:
+    """m and b, and the plan for them."""
+    shape = stage_shape(layout, penalty, steepness, method)
+    kernel = _cheapest_kernel(layout, penalty, steps, shape, method)
+    shape = stage_shape(layout, penalty, steepness, method, kernel)
+    return shape, _share_out(layout, penalty, kernel, shape[1])
+
+
 def stage_shape(
-    layout: Layout, penalty: Regulariser, steepness: float, method: Method
+    layout: Layout, penalty: Regulariser, steepness: float, method: Method, kernel: Kernel = "sweep"
 ) -> tuple[int, int]:
     """m and b. The paper takes b = √n and m = n / b.
 
@@ -67,8 +78,9 @@ def stage_shape(
         balanced = cost_of_pass(replace(layout, n_threads=1)) / _row_cost(layout, "sweep")
         n_draws = min(n_draws, max(LEAST_DRAWN_SHARE * layout.n_rows, balanced))
         fixed_cost = PER_PYTHON_CALL * (2 - layout.loss.is_built_in - penalty.is_built_in)
-        fixed_cost += PER_MEETING * (layout.n_threads > 1) + PER_ROW * 4
-        fixed_cost += PER_SWEPT_FEATURE * layout.n_features * layout.loss.n_outputs
+        fixed_cost += PER_MEETING * (layout.n_threads > 1) + PER_STEP
+        if kernel != "ridge":  # in a lazy batch too, features are caught up once for all rows
+            fixed_cost += PER_SWEPT_FEATURE * layout.n_features * layout.loss.n_outputs
         stable = math.sqrt(2 * n_draws / (ROOM * max(steepness, 0.02)))
         b = min(AMORTISATION * fixed_cost / _row_cost(layout, "sweep"), stable)
     size = max(1, min(method.batch_size or round(b), layout.n_rows))
@@ -78,10 +90,20 @@ def stage_shape(
 def choose_plan(
     layout: Layout, penalty: Regulariser, steps: Floats, shape: tuple[int, int], method: Method
 ) -> Plan:
-    (m, b), size = shape, layout.n_features * layout.loss.n_outputs
-    costs = {k: _step_cost(layout, k, b) for k in _possible_kernels(penalty, steps, m, method)}
-    kernel = min(costs, key=costs.__getitem__)
-    cost = costs[kernel]
+    """The plan for a given m and b."""
+    kernel = _cheapest_kernel(layout, penalty, steps, shape, method)
+    return _share_out(layout, penalty, kernel, shape[1])
+
+
+def _cheapest_kernel(
+    layout: Layout, penalty: Regulariser, steps: Floats, shape: tuple[int, int], method: Method
+) -> Kernel:
+    kernels = _possible_kernels(penalty, steps, shape[0], method)
+    return min(kernels, key=lambda kernel: _step_cost(layout, kernel, shape[1]))
+
+
+def _share_out(layout: Layout, penalty: Regulariser, kernel: Kernel, b: int) -> Plan:
+    cost, size = _step_cost(layout, kernel, b), layout.n_features * layout.loss.n_outputs
     # Each option is its cost, its column parts and its row parts.
     options = [(cost * WORTHWHILE, 1, 1)]
     for n_parts in range(2, layout.n_threads + 1):
@@ -154,19 +176,20 @@ def _row_cost(layout: Layout, kernel: Kernel) -> float:
     return lanes * (PER_ROW + PER_ENTRY[kernel] * layout.n_stored / layout.n_rows)
 
 
-def _feature_costs(layout: Layout, kernel: Kernel, b: int) -> Floats:
+def _feature_costs(layout: Layout, kernel: Kernel, b: int) -> Floats | float:
     """What a step spends on each feature, apart from its entries in the batch."""
     if kernel != "lazy":
-        return np.full(
-            layout.n_features, PER_SWEPT_FEATURE * layout.loss.n_outputs * (kernel == "sweep")
-        )
+        return PER_SWEPT_FEATURE * layout.loss.n_outputs * (kernel == "sweep")
     expected = layout.columns.counts * (b / layout.n_rows)
     return PER_STALE_FEATURE * layout.loss.n_outputs * expected / np.sqrt(1 + expected**2)
 
 
 def _step_cost(layout: Layout, kernel: Kernel, b: int) -> float:
     per_feature = _feature_costs(layout, kernel, b)
-    return b * _row_cost(layout, kernel) + float(np.sum(per_feature))
+    in_all = (
+        per_feature * layout.n_features if isinstance(per_feature, float) else per_feature.sum()
+    )
+    return b * _row_cost(layout, kernel) + float(in_all)
 
 
 def _column_cuts(layout: Layout, kernel: Kernel, b: int, n_parts: int) -> tuple[int, ...]:

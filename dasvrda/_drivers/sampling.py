@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dasvrda._kernels.draw import draw_systematic
-from dasvrda._kernels.vectors import inner
+from dasvrda._kernels.draw import draw_systematic, weigh_rows
 from dasvrda._rows.interface import Draw, Population
 from dasvrda._types import Floats, Indices
 
@@ -24,26 +23,21 @@ class Sampling:
     def __call__(
         self, population: Population, shape: tuple[int, int], generator: np.random.Generator
     ) -> Draw:
-        weights, rule = population.weights, self.rule
-        bounds = self._row_smoothness(population)
+        weights, rule, n_parts = population.weights, self.rule, population.n_parts
+        masses, importances, total = self._weigh(population)
         if isinstance(rule, str) and rule in ("curvature", "lipschitz"):
-            masses = weights * bounds
-            total = float(masses.sum())
             if 0 < total < np.inf:
-                # The tiny term spares a test for rows that cannot be drawn.
-                bounds += 1e-300 * max(total, 1.0)
-                batches = self._draw(masses, total, shape, generator)
-                return Draw(batches, np.divide(total, bounds, out=bounds), total)
+                return Draw(self._draw(masses, shape, generator, n_parts), importances, total)
             rule = "uniform"
         if not isinstance(rule, str):
-            shares, batches = rule, self._draw(rule, float(rule.sum()), shape, generator)
+            shares, batches = rule, self._draw(rule, shape, generator, n_parts)
         elif rule == "partition":
             shares, batches = _one_from_each_block(len(weights), shape, generator)
         else:
             shares = np.full(len(weights), 1 / len(weights))
-            batches = self._draw(shares, 1.0, shape, generator)
-        importances = weights / np.where(shares > 0, shares, np.inf)
-        return Draw(batches, importances, float((importances * bounds).max()))
+            batches = self._draw(shares, shape, generator, n_parts)
+        shares = np.where(shares > 0, shares, np.inf)
+        return Draw(batches, weights / shares, float((masses / shares).max()))
 
     def draw_blocks(
         self,
@@ -52,30 +46,27 @@ class Sampling:
         shape: tuple[int, int],
         generator: np.random.Generator,
     ) -> tuple[Indices, Floats]:
-        masses = blocks.weights * self._row_smoothness(blocks)
-        if self.rule not in ("curvature", "lipschitz") or not 0 < masses.sum() < np.inf:
+        masses, _, total = self._weigh(blocks)
+        if self.rule not in ("curvature", "lipschitz") or not 0 < total < np.inf:
             masses = sizes
         # Systematic draws take one from each of b equal parts, as partition sampling does.
         sampling = replace(self, is_systematic=self.is_systematic or self.rule == "partition")
-        total = float(masses.sum())
-        return sampling._draw(masses, total, shape, generator), masses / total
+        return sampling._draw(masses, shape, generator, 1), masses / masses.sum()
 
-    def _row_smoothness(self, population: Population) -> Floats:
-        """Each row's L_i, or its estimate near the anchor."""
-        weights, squared_norms, curvatures = population
+    def _weigh(self, population: Population) -> tuple[Floats, Floats, float]:
+        """By each row's L_i, or its estimate near the anchor."""
         is_local = isinstance(self.rule, str) and self.rule == "curvature"
-        if self.loss_smoothness is not None and not is_local:
-            return self.loss_smoothness * squared_norms
-        bounds: Floats = curvatures + CURVATURE_FLOOR * inner(weights, curvatures) / weights.sum()
-        bounds *= squared_norms
-        return bounds
+        if self.loss_smoothness is None or is_local:
+            return weigh_rows(population, 1, CURVATURE_FLOOR, 0)
+        return weigh_rows(population, 0, 0, self.loss_smoothness)
 
     def _draw(
-        self, masses: Floats, total: float, shape: tuple[int, int], generator: np.random.Generator
+        self, masses: Floats, shape: tuple[int, int], generator: np.random.Generator, n_parts: int
     ) -> Indices:
         if self.is_systematic:
-            return draw_systematic(masses, total, shape[0], generator.random(shape[1] + 1))
-        return generator.choice(len(masses), shape, p=masses / total).astype(np.int64, copy=False)
+            return draw_systematic(masses, shape[0], generator.random(shape[1] + 1), n_parts)
+        rows = generator.choice(len(masses), shape, p=masses / masses.sum())
+        return rows.astype(np.int64, copy=False)
 
 
 def _one_from_each_block(

@@ -72,9 +72,20 @@ def steepness_of(layout: Layout, metric: Metric) -> Steepness:
     return Steepness(least, max(least, inner(loads, columns.fills) / total))
 
 
-def round_for_tables(steps: Floats, ridge: Floats) -> Floats:
-    """Lower each step until its product with λ2 is a power of two, so that few tables serve."""
-    if len(steps) == len(ridge) == 1 or not ridge.any():
-        return steps
+def round_for_tables(metric: Metric, penalty: Regulariser, method: Method) -> Metric:
+    """Lower each step until its product with λ2 is a power of two, so that the lazy kernel needs
+    few tables. Steps that the user set are kept."""
+    steps, ridge = metric.features, penalty.ridge()
+    is_ours = method.feature_steps and method.step_size is None
+    if not is_ours or len(steps) == len(ridge) == 1 or not ridge.any():
+        return metric
     fractions, _ = np.frexp(steps * ridge)
-    return steps / np.where(fractions > 0, 2 * fractions, 1.0)
+    return metric._replace(features=steps / np.where(fractions > 0, 2 * fractions, 1.0))
+
+
+def steps_by_entry(layout: Layout, metric: Metric) -> Floats:
+    """The metric for each entry of x, or one number for all."""
+    steps = metric.features
+    if layout.has_intercept:
+        steps = np.append(np.broadcast_to(steps, layout.n_features), metric.intercept)
+    return steps.repeat(layout.loss.n_outputs) if len(steps) > 1 else steps

@@ -25,21 +25,22 @@ TAIL = (0.7, 0.85, 1.0)
 class StageRunner:
     """Keeps the kernel's state from stage to stage, as fresh memory is slow."""
 
-    def __init__(
-        self, layout: Layout, penalty: Regulariser, metric: Metric, plan: Plan, method: Method
-    ) -> None:
-        self.layout, self.metric, self.plan = layout, metric, plan
+    def __init__(self, layout: Layout, plan: Plan, method: Method) -> None:
+        self.layout, self.plan = layout, plan
         self.is_proximal = method.update == "proximal"
         self.tail = TAIL if method.tail_average else (1.0,)
         self.uncut: Matrix | None = None
         self.cut: Matrix
-        self.set_penalty(penalty)
 
-    def set_penalty(self, penalty: Regulariser) -> None:
+    def build(self, penalty: Regulariser, metric: Metric) -> "StageRunner":
         ranges = [range(*ends) for ends in pairwise(self.plan.cuts)] * self.plan.n_row_parts
-        parts = [Part(self._features(columns, penalty), self._intercept()) for columns in ranges]
+        parts = [
+            Part(self._features(columns, penalty, metric), self._intercept(metric))
+            for columns in ranges
+        ]
         split = RowSplitStage if self.plan.n_row_parts > 1 else ColumnSplitStage
         self.stage = split(parts, self.layout.loss.kernel(), self._centre_row())
+        return self
 
     def run(
         self, sample: Sample, start: Floats, gradient: Floats, step_size: float
@@ -49,15 +50,11 @@ class StageRunner:
                 self.cut = cut_columns(sample.matrix, self.plan.cuts, self.stage.n_parts)
                 self.uncut = sample.matrix
             sample = sample._replace(matrix=self.cut)
-        return self.stage.run(
-            sample, start, gradient, step_size, self._reported(len(sample.batches))
-        )
+        reported = {math.ceil(share * len(sample.batches)) for share in self.tail}
+        return self.stage.run(sample, start, gradient, step_size, reported)
 
-    def _reported(self, m: int) -> set[int]:
-        return {math.ceil(share * m) for share in self.tail}
-
-    def _features(self, columns: range, penalty: Regulariser) -> Features:
-        n_outputs, steps = self.layout.loss.n_outputs, _within(self.metric.features, columns)
+    def _features(self, columns: range, penalty: Regulariser, metric: Metric) -> Features:
+        n_outputs, steps = self.layout.loss.n_outputs, _within(metric.features, columns)
         if self.plan.kernel == "sweep":
             steps = np.repeat(steps, n_outputs) if len(steps) > 1 else steps
             return SweptFeatures(columns, n_outputs, penalty.kernel(), steps, self.is_proximal)
@@ -73,11 +70,11 @@ class StageRunner:
         traits = np.column_stack(np.broadcast_arrays(steps, l1_above, l1_below, tables))
         return LazyFeatures(columns, n_outputs, np.ascontiguousarray(traits), ridges)
 
-    def _intercept(self) -> Features | None:
+    def _intercept(self, metric: Metric) -> Features | None:
         layout = self.layout
         if not layout.has_intercept:
             return None
-        last, step = range(layout.n_features, layout.n_features + 1), self.metric.intercept
+        last, step = range(layout.n_features, layout.n_features + 1), metric.intercept
         return SweptFeatures(
             last, layout.loss.n_outputs, ProxKernel(), np.array([step]), self.is_proximal
         )

@@ -22,7 +22,7 @@ RETREAT, RECOVERY = 0.7, 1.02
 # How much of the greatest curvature seen is still believed a stage later.
 MEMORY = 0.98
 # Of the step 1 / L, what the batches are kept small enough to stay under.
-STABLE_SHARE = 0.35
+STABLE_SHARE = 0.5
 
 
 class DivergenceError(FloatingPointError, ValueError):

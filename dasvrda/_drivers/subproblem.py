@@ -4,6 +4,7 @@ from enum import Enum
 
 import numpy as np
 
+from dasvrda._drivers.batching import sets_stages
 from dasvrda._drivers.newton_timing import NewtonTiming, stages_ahead
 from dasvrda._drivers.outer_loop import OuterLoop, Shared
 from dasvrda._drivers.problem import Point, Problem
@@ -22,7 +23,7 @@ class Trust(Enum):
 
 # A round on a working set ends when a stage gains less than this share of what the round has. The
 # gap is no guide, as it trails so far behind.
-ROUND_SHARES = {Trust.LACKING: 0.25, Trust.COMPLETE: 1e-3, Trust.CONFIRMED: 1e-6}
+ROUND_SHARES = {Trust.LACKING: 0.25, Trust.COMPLETE: 0.03, Trust.CONFIRMED: 1e-6}
 # Along a path λ2 shrinks; by this factor, and the features' steps are chosen again.
 STALE_RIDGE = 30
 
@@ -66,7 +67,7 @@ class Subproblem:
             self._start(whole, point)
             self.trust = Trust.COMPLETE
             if self.loop is not None:
-                self.loop.change_problem(self.problem, self.point)
+                self.loop.start_from(self.problem, self.point)
 
     def advance(self, shortfall: float) -> bool:
         """Take a stage, or a Newton step if that pays; or say that the budget allows neither.
@@ -121,6 +122,4 @@ class Subproblem:
 
 def _dictates_stages(shared: Shared) -> bool:
     """Whoever sets up the stages expects them to run, and to hear if the settings are wrong."""
-    method = shared.method
-    settings = method.batch_size, method.stage_length, method.step_size, method.warm_up
-    return any(settings) or method.kernel != "auto"
+    return sets_stages(shared.method) or shared.method.kernel != "auto"

@@ -1,5 +1,6 @@
 """Which features the stages run on: the support, and those that pull hardest to join it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ from dasvrda._model.regulariser import SelectingRegulariser
 from dasvrda._rows.interface import BYTES_PER_COPIED_ENTRY
 from dasvrda._types import Flags, Indices, where_true
 
-FIRST_SIZE = 600
+# The first set has this many features, or the root of X's non-zeros if that is more.
+LEAST_SIZE = 600
 GROWTH = 8.0
 # Features this close to their threshold are taken along: they may yet cross it.
 NEAR = 0.7
@@ -29,21 +31,22 @@ def choose_features(problem: Problem, point: Point, current: Indices | None) -> 
     penalty, layout, everything = problem.penalty, problem.rows.layout, Choice(None, True)
     if not isinstance(penalty, SelectingRegulariser) or not penalty.makes_zeros:
         return everything
-    if layout.n_features <= FIRST_SIZE:
+    if layout.n_features <= LEAST_SIZE:
         return everything
+    first_size = max(LEAST_SIZE, math.isqrt(layout.n_stored))
     pulls, thresholds = penalty.pulls(point.gradient[problem.features])
     chosen = _nonzero_features(point, layout.n_features)
     n_support = int(np.count_nonzero(chosen))
     candidates = where_true((pulls > NEAR * thresholds) & ~chosen)
     beyond = pulls[candidates] - np.broadcast_to(thresholds, pulls.shape)[candidates]
-    if current is not None and len(current) <= max(SLACK * (n_support + len(beyond)), FIRST_SIZE):
+    if current is not None and len(current) <= max(SLACK * (n_support + len(beyond)), first_size):
         missing = chosen.copy()
         missing[candidates[beyond > 0]] = True
         missing[current] = False
         if not missing.any():
             return Choice(current, True)
 
-    n_new = max(FIRST_SIZE, int((GROWTH - 1) * n_support))
+    n_new = max(first_size, int((GROWTH - 1) * n_support))
     if len(candidates) > n_new:
         # The square root of what moving that feature alone would gain; negative below threshold.
         scores = beyond / np.sqrt(layout.columns.squares[candidates] + 1e-300)

@@ -97,7 +97,7 @@ def stage(
         at_anchor = rows.evaluate(_point("anchor", anchor, layout))
         derivatives = at_anchor.terms.derivatives
         sample = Sample(rows.matrix, targets, offsets, derivatives, drawn, importances, np.nan)
-        runner = StageRunner(layout, regulariser, metric, plan, method)
+        runner = StageRunner(layout, plan, method).build(regulariser, metric)
         x, z = runner.run(sample, first, at_anchor.gradient, 1.0)
     if not (np.isfinite(x).all() and np.isfinite(z).all()):
         raise DivergenceError("the stage diverged to NaN or infinity: lower step_size")

@@ -1,6 +1,14 @@
-"""Systematic, stratified draws of a stage's rows."""
+"""The rows' masses, and systematic, stratified draws by them.
 
+Each part keeps to its own share of the rows, whose terms the full pass has left in its cache.
+"""
+
+cimport cython
 from libc.stdint cimport int64_t
+from libc.string cimport memset
+
+from dasvrda._kernels.compiler cimport CACHE_LINE, vectorised
+from dasvrda._kernels.team cimport Job, Share
 
 from math import gcd
 
@@ -9,11 +17,79 @@ import numpy as np
 # Steps of this share of a circle spread most evenly round it, however few are taken.
 cdef double GOLDEN_SHARE = 0.381966
 
+ctypedef struct Sums:
+    double weight, curvature, norm, product  # the last three weighted
+    char padding[CACHE_LINE]
 
-def draw_systematic(
-    const double[::1] masses, double total, Py_ssize_t m, const double[::1] chances
-):
-    """An (m, b) array of rows, each drawn m·b·mass / total times, rounded up or down at random.
+
+def weigh_rows(population, double slope, double floor, double base):
+    """Each row's mass w_i L_i and importance Σ mass / L_i, and the sum of the masses.
+
+    L_i = (slope · curvature_i + floor · mean curvature + base) · squared_norm_i.
+    """
+    cdef Weighing job = Weighing()
+    job.weights, job.squared_norms, job.curvatures, job.n_parts = population
+    job.slope, job.floor, job.base = slope, floor, base
+    masses, importances = np.empty(job.weights.shape[0]), np.empty(job.weights.shape[0])
+    job.masses, job.importances = masses, importances
+    job.sums = np.empty((job.n_parts, sizeof(Sums) // sizeof(double)))
+    job.run_rounds(2)
+    return masses, importances, job.total
+
+
+@cython.final
+cdef class Weighing(Job):
+    cdef const double[::1] weights, squared_norms, curvatures
+    cdef double[::1] masses, importances
+    cdef double[:, ::1] sums
+    cdef double slope, floor, base, total
+
+    cdef void work(self, Py_ssize_t round, int part) noexcept nogil:
+        cdef Share rows = self.share_of(self.weights.shape[0], part)
+        if round == 0:
+            self.add_up(rows, <Sums*>&self.sums[part, 0])
+        else:
+            self.weigh(rows, part)
+
+    cdef void add_up(self, Share rows, Sums* sums) noexcept nogil:
+        cdef double weight = 0, curvature = 0, norm = 0, product = 0, weighted
+        cdef Py_ssize_t i
+        for i in range(rows.first, rows.stop):
+            weighted = self.weights[i] * self.curvatures[i]
+            weight += self.weights[i]
+            curvature += weighted
+            norm += self.weights[i] * self.squared_norms[i]
+            product += weighted * self.squared_norms[i]
+        sums.weight, sums.curvature, sums.norm, sums.product = weight, curvature, norm, product
+
+    cdef void weigh(self, Share rows, int part) noexcept nogil:
+        cdef Sums* sums = <Sums*>&self.sums[0, 0]
+        cdef Sums whole = sums[0]
+        cdef int other
+        for other in range(1, self.n_parts):
+            whole.weight += sums[other].weight
+            whole.curvature += sums[other].curvature
+            whole.norm += sums[other].norm
+            whole.product += sums[other].product
+        cdef double least = self.floor * whole.curvature / whole.weight + self.base
+        cdef double total = self.slope * whole.product + least * whole.norm
+        write_masses(self, rows, least, total)
+        if part == 0:
+            self.total = total
+
+
+cdef vectorised write_masses(Weighing job, Share rows, double least, double total) noexcept nogil:
+    # The tiny term spares a test for rows that cannot be drawn.
+    cdef double smoothness, slope = job.slope, tiny = 1e-300 * max(total, 1.0)
+    cdef Py_ssize_t i
+    for i in range(rows.first, rows.stop):
+        smoothness = (slope * job.curvatures[i] + least) * job.squared_norms[i]
+        job.masses[i] = job.weights[i] * smoothness
+        job.importances[i] = total / (smoothness + tiny)
+
+
+def draw_systematic(masses, Py_ssize_t m, const double[::1] chances, int n_parts):
+    """An (m, b) array of rows, each drawn m·b·mass / Σ mass times, rounded up or down at random.
 
     The draws, in row order, are cut into b strata, and every batch takes one draw from each. So
     each batch is unbiased, and spans the data even if the rows are sorted. The batches go round a
@@ -21,30 +97,14 @@ def draw_systematic(
 
     `chances` holds b + 1 numbers drawn uniformly from [0, 1).
     """
-    cdef Py_ssize_t b = chances.shape[0] - 1, size = m * b, stride = golden_stride(m)
-    cdef int64_t[::1] ordered = np.zeros(size + 1, dtype=np.int64)
-    cdef int64_t[::1] starts = np.empty(b, dtype=np.int64)
-    cdef int64_t[:, ::1] batches = np.empty((m, b), dtype=np.int64)
-    cdef Py_ssize_t i, k, stratum, place, gone = 0, last_row = 0
-    cdef double position = chances[b], draws_per_mass = size / total
-    cdef int64_t row = 0
-    with nogil:
-        # Each row signs the first draw that is not yet taken; the next row signs over it if the
-        # first turns out to get none. Neither loop has a branch that depends on the masses.
-        for i in range(masses.shape[0]):
-            last_row = i if masses[i] > 0 else last_row
-            ordered[<Py_ssize_t>position if position < size else size] = last_row
-            position += masses[i] * draws_per_mass
-        for i in range(size):
-            ordered[i] = row = max(row, ordered[i])
-        for stratum in range(b):
-            starts[stratum] = min(<Py_ssize_t>(chances[stratum] * m), m - 1)
-        for k in range(m):
-            for stratum in range(b):
-                place = starts[stratum] + gone
-                batches[k, stratum] = ordered[stratum * m + (place if place < m else place - m)]
-            gone = (gone + stride) % m
-    return batches.base
+    cdef Drawing job = Drawing()
+    job.masses, job.chances, job.n_parts = masses, chances, n_parts
+    job.m, job.b, job.stride = m, chances.shape[0] - 1, golden_stride(m)
+    job.totals = np.empty((n_parts, CACHE_LINE // sizeof(double)))
+    job.ordered = np.empty(m * job.b, dtype=np.int64)
+    job.batches = batches = np.empty((m, job.b), dtype=np.int64)
+    job.run_rounds(3)
+    return batches
 
 
 cdef Py_ssize_t golden_stride(Py_ssize_t m) except -1:
@@ -53,3 +113,66 @@ cdef Py_ssize_t golden_stride(Py_ssize_t m) except -1:
     while gcd(stride, m) > 1:
         stride += 1
     return stride
+
+
+@cython.final
+cdef class Drawing(Job):
+    cdef const double[::1] masses, chances
+    cdef Py_ssize_t m, b, stride
+    cdef double[:, ::1] totals
+    cdef int64_t[::1] ordered
+    cdef int64_t[:, ::1] batches
+
+    cdef void work(self, Py_ssize_t round, int part) noexcept nogil:
+        cdef Share rows = self.share_of(self.masses.shape[0], part)
+        cdef Py_ssize_t i
+        cdef double total = 0
+        if round == 0:
+            for i in range(rows.first, rows.stop):
+                total += self.masses[i]
+            self.totals[part, 0] = total
+        elif round == 1:
+            self.draw_in_order(rows, part)
+        else:
+            self.deal(self.share_of(self.b, part))
+
+    cdef double mass_before(self, int part) noexcept nogil:
+        cdef double mass = 0
+        cdef int other
+        for other in range(part):
+            mass += self.totals[other, 0]
+        return mass
+
+    cdef double position_of(self, int part) noexcept nogil:
+        """Where the part's rows begin, on a line with a draw at each whole number from 1."""
+        cdef double share = self.mass_before(part) / self.mass_before(self.n_parts)
+        return self.m * self.b * share + (self.chances[self.b] if share < 1 else 0)
+
+    cdef void draw_in_order(self, Share rows, int part) noexcept nogil:
+        cdef double position = self.position_of(part), total = self.mass_before(self.n_parts)
+        cdef Py_ssize_t size = self.m * self.b, first = min(<Py_ssize_t>position, size)
+        cdef Py_ssize_t i, stop = min(<Py_ssize_t>self.position_of(part + 1), size)
+        cdef int64_t row = 0
+        if first >= stop:
+            return
+        memset(&self.ordered[first], 0, (stop - first) * sizeof(int64_t))
+        # Each row signs the first draw that is not yet taken; the next row signs over it if the
+        # first turns out to get none. Neither loop has a branch that depends on the masses.
+        for i in range(rows.first, rows.stop):
+            if position >= stop:
+                break
+            row = i if self.masses[i] > 0 else row
+            self.ordered[<Py_ssize_t>position] = row
+            position += self.masses[i] / total * size
+        row = 0
+        for i in range(first, stop):
+            self.ordered[i] = row = max(row, self.ordered[i])
+
+    cdef void deal(self, Share strata) noexcept nogil:
+        cdef Py_ssize_t k, stratum, place, m = self.m, gone = 0
+        for k in range(m):
+            for stratum in range(strata.first, strata.stop):
+                place = <Py_ssize_t>(self.chances[stratum] * m) + gone
+                place -= m if place >= m else 0
+                self.batches[k, stratum] = self.ordered[stratum * m + place]
+            gone = (gone + self.stride) % m

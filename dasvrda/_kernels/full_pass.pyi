@@ -4,12 +4,17 @@ from dasvrda._types import Floats
 
 class FullPass:
     margins: Floats
-    values: Floats
     derivatives: Floats
     curvatures: Floats
     gradient: Floats
+    loss: float
+    curvature: float
     def __init__(
-        self, matrix: Matrix, loss: LossKernel, targets: Floats, weights: Floats, n_parts: int
+        self,
+        matrix: Matrix,
+        kernel: LossKernel,
+        responses: tuple[Floats, Floats, Floats | None],
+        n_parts: int,
     ) -> None: ...
-    def add_products(self, margins: Floats, x: Floats | None) -> None: ...
-    def run(self, margins: Floats, x: Floats | None, caution: float) -> FullPass: ...
+    def find_margins(self, x: Floats | None, shift: Floats) -> Floats: ...
+    def run(self, x: Floats | None, shift: Floats, caution: float) -> FullPass: ...

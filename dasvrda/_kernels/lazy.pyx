@@ -3,13 +3,13 @@
 cimport cython
 from libc.stdint cimport int32_t
 
-from dasvrda._kernels.compiler cimport CACHE_LINE, aligned_zeros, prefetch, vectorised
+from dasvrda._kernels.compiler cimport CACHE_LINE, aligned_empty, prefetch, vectorised
 from dasvrda._kernels.matrix cimport Matrix, Operand, Selection
 from dasvrda._kernels.proposition cimport (
     Interval, Step, clip_at_root, positive_part, sum_over_positive
 )
 from dasvrda._kernels.stage cimport A, Endpoints, Features, theta
-from dasvrda._kernels.walk cimport Span, Walk, next_span
+from dasvrda._kernels.walk cimport Span, Walk, fetch_indices, next_span
 
 import numpy as np
 
@@ -23,10 +23,12 @@ cdef enum:
     FEATURES_AHEAD = 8
     ROWS_AT_ONCE = 32
 
+cdef object STEP_DTYPE = np.dtype("f8, f8, f8, f8")
+
 
 cdef const Step[:, ::1] make_tables(const double[::1] ridges, Py_ssize_t m):
     """For each η λ2 in `ridges`, the table of steps 0 to m."""
-    cdef Step[:, ::1] tables = np.empty((ridges.shape[0], m + 1), dtype="f8, f8, f8, f8")
+    cdef Step[:, ::1] tables = np.empty((ridges.shape[0], m + 1), dtype=STEP_DTYPE)
     cdef Py_ssize_t index, k
     cdef Step step
     for index in range(ridges.shape[0]):
@@ -75,7 +77,7 @@ cdef class LazyFeatures(Features):
     def __init__(self, columns, n_outputs, traits_table, ridges):
         super().__init__(columns.start, columns.stop, n_outputs)
         self.traits_table, self.ridges = traits_table, ridges
-        self.state = aligned_zeros((len(columns) + 1) * 4 * self.K)
+        self.state = aligned_empty((len(columns) + 1) * 4 * self.K)
         self.touched_at = np.empty(len(columns) + CACHE_LINE, dtype=np.int32)
         self.stale = np.zeros((len(columns) + CACHE_LINE, 2), dtype=np.int32)
         self.u = Operand(&self.state[0], self.first, 4 * self.K, self.K)
@@ -116,8 +118,9 @@ cdef class LazyFeatures(Features):
         cdef Py_ssize_t _, p, j, count = 0, first = self.first
         cdef int32_t before
         cdef Span span
-        cdef Walk walk = matrix.walk(rows, True)
+        cdef Walk walk = matrix.walk(rows)
         for _ in range(rows.count):
+            fetch_indices(&walk)
             span = next_span(&walk)
             columns = matrix.columns_of(span, &self.columns[0])
             # No branch here: whether a feature is new to the batch cannot be predicted.
@@ -199,8 +202,8 @@ cdef class RidgeFeatures(Features):
         super().__init__(columns.start, columns.stop, n_outputs)
         cdef Py_ssize_t stride = (3 * self.K + 3) // 4 * 4
         self.relative_step, self.l2 = relative_step, l2
-        self.state = aligned_zeros(len(columns) * stride)
-        self.per_row = aligned_zeros(ROWS_AT_ONCE * stride)
+        self.state = aligned_empty(len(columns) * stride)
+        self.per_row = aligned_empty(ROWS_AT_ONCE * stride)
         self.read = Operand(&self.state[0], self.first, stride, stride)
         self.written = Operand(&self.state[0], self.first, stride, 2 * self.K)
 
@@ -215,6 +218,8 @@ cdef class RidgeFeatures(Features):
         cdef double inverse_step = 1 / self.step_size
         for j in range(self.first, self.stop):
             state = &self.state[(j - self.first) * self.read.stride]
+            for c in range(3 * K, self.read.stride):
+                state[c] = 0
             for c in range(K):
                 state[c] = ends.start[j * K + c] * inverse_step
                 state[K + c] = 0
@@ -270,6 +275,6 @@ cdef class RidgeFeatures(Features):
 
 
 cdef inline Selection next_rows(Selection* rows, Py_ssize_t done) noexcept nogil:
-    return Selection(
-        rows.rows, rows.first + done, min(ROWS_AT_ONCE, rows.count - done), rows.end, rows.part
-    )
+    cdef Selection few = rows[0]
+    few.first, few.count = rows.first + done, min(ROWS_AT_ONCE, rows.count - done)
+    return few

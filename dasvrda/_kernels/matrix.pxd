@@ -10,7 +10,8 @@ cdef enum:
 ctypedef struct Selection:
     const int64_t* rows  # NULL for consecutive rows
     Py_ssize_t first, count
-    Py_ssize_t end  # of `rows`, so that we can prefetch beyond this selection
+    Py_ssize_t end  # of all rows to come, so that we can prefetch beyond this selection
+    Py_ssize_t period  # how far on the next selection begins, in `rows`
     int part  # or WHOLE_ROWS
 
 # `width` numbers for each column j, at data[(j - first_column) * stride].
@@ -39,7 +40,8 @@ cdef class Matrix:
     cdef void dot(self, Selection* rows, Operand* operand, double* out) noexcept nogil
     cdef void add(self, Selection* rows, Operand* operand, double* factors) noexcept nogil
     cdef inline bint has_long_rows(self, Selection* rows) noexcept nogil
+    cdef inline bint outgrows_cache(self, Selection* rows, Operand* operand) noexcept nogil
     cdef const int32_t* columns_of(self, Span span, int32_t* scratch) noexcept nogil
     cdef const double* values_of(self, Span span, double* scratch) noexcept nogil
     cdef Span span(self, Py_ssize_t row, int part) noexcept nogil
-    cdef Walk walk(self, Selection* rows, bint prefetches) noexcept nogil
+    cdef Walk walk(self, Selection* rows) noexcept nogil

@@ -8,8 +8,8 @@ stored), the indices (int32, int64, or dense and not stored) and the number of o
 cimport cython
 from libc.stdint cimport int32_t, int64_t
 
-from dasvrda._kernels.compiler cimport vectorised
-from dasvrda._kernels.walk cimport next_span
+from dasvrda._kernels.compiler cimport prefetch, vectorised
+from dasvrda._kernels.walk cimport fetch_indices, fetch_values, next_span, peek
 
 import numpy as np
 
@@ -44,15 +44,18 @@ ctypedef fused lanes_t:
     Four
     Sixteen
 
-# The two products. `per_row` holds `width` numbers a row: the results, or the factors.
+# The two products. `per_row` holds `width` numbers a row: the results, or the factors. If the
+# operand `is_cold`, its numbers are prefetched, at the end of a row for the `following` one.
 ctypedef struct Dot:
     Operand operand
     double* per_row
-    bint by_fours
+    bint by_fours, is_cold
+    Span following
 ctypedef struct Add:
     Operand operand
     double* per_row
-    bint by_fours
+    bint by_fours, is_cold
+    Span following
 
 ctypedef fused product_t:
     Dot
@@ -60,6 +63,8 @@ ctypedef fused product_t:
 
 cdef enum:
     LONG_ROW = 20  # on shorter ones a second loop costs more, in mispredictions, than it saves
+    CACHE_BYTES = 1 << 19
+    ENTRIES_AHEAD = 24
 
 cdef object UNSTORED = np.zeros(1, dtype=np.int8)
 
@@ -111,17 +116,25 @@ cdef class Matrix:
 
     cdef void dot(self, Selection* rows, Operand* operand, double* out) noexcept nogil:
         """out[t] = a_t · operand, for each selected row t."""
-        cdef Dot product = Dot(operand[0], out, self.has_long_rows(rows))
+        cdef bint is_cold = self.outgrows_cache(rows, operand)
+        cdef Dot product = Dot(operand[0], out, self.has_long_rows(rows), is_cold, Span(0, 0, 0))
         for_layout(&product, self, rows)
 
     cdef void add(self, Selection* rows, Operand* operand, double* factors) noexcept nogil:
         """operand += a_t ⊗ factors[t], for each selected row t."""
-        cdef Add product = Add(operand[0], factors, self.has_long_rows(rows) and self.is_distinct)
+        # An operand with gaps shares its cache lines with the one that `dot` has just read.
+        cdef bint is_cold = self.outgrows_cache(rows, operand) and operand.stride == operand.width
+        cdef bint by_fours = self.has_long_rows(rows) and self.is_distinct
+        cdef Add product = Add(operand[0], factors, by_fours, is_cold, Span(0, 0, 0))
         for_layout(&product, self, rows)
 
     cdef inline bint has_long_rows(self, Selection* rows) noexcept nogil:
         cdef int n_parts = 1 if rows.part == WHOLE_ROWS else self.n_parts
         return self.n_stored >= LONG_ROW * self.n_rows * n_parts
+
+    cdef inline bint outgrows_cache(self, Selection* rows, Operand* operand) noexcept nogil:
+        cdef Py_ssize_t n_parts = 1 if rows.part == WHOLE_ROWS else self.n_parts
+        return self.n_columns * operand.stride * <int>sizeof(double) > CACHE_BYTES * n_parts
 
     cdef const int32_t* columns_of(self, Span span, int32_t* scratch) noexcept nogil:
         cdef Py_ssize_t p
@@ -146,10 +159,10 @@ cdef class Matrix:
             return Span(self.edges[at], self.edges[at + self.n_parts], self.edges[at])
         return Span(self.edges[at + part], self.edges[at + part + 1], self.edges[at])
 
-    cdef Walk walk(self, Selection* rows, bint prefetches) noexcept nogil:
+    cdef Walk walk(self, Selection* rows) noexcept nogil:
         cdef bint is_whole = rows.part == WHOLE_ROWS
         return Walk(
-            rows.rows, rows.first, rows.end if prefetches else 0,
+            rows.rows, rows.first, rows.end, rows.period,
             &self.edges[0], self.n_parts, 0 if is_whole else rows.part,
             self.n_parts if is_whole else rows.part + 1,
             self.index_bytes, self.value_bytes, self.index_size, self.value_size,
@@ -184,7 +197,7 @@ cdef vectorised for_rows(
     const index_t[::1] indices,
 ) noexcept nogil:
     cdef product_t row = product[0]
-    cdef Walk walk = matrix.walk(rows, product_t is Dot)
+    cdef Walk walk = matrix.walk(rows)
     cdef Py_ssize_t _position, left, count = rows.count
     cdef Span span
     if row.operand.stride == 1 and index_t is not unstored:
@@ -194,10 +207,10 @@ cdef vectorised for_rows(
         )
         row.operand.first_column = 0
         for _position in range(count):
-            along_row(&row, values, indices, next_span(&walk), <Packed*>NULL)
+            along_row(&row, values, indices, next_row(&row, &walk), <Packed*>NULL)
         return
     for _position in range(count):
-        span = next_span(&walk)
+        span = next_row(&row, &walk)
         if row.operand.stride == 1:
             along_row(&row, values, indices, span, <Packed*>NULL)
             continue
@@ -210,6 +223,18 @@ cdef vectorised for_rows(
             left -= along_row(&row, values, indices, span, <Two*>NULL)
         if left:
             along_row(&row, values, indices, span, <One*>NULL)
+
+
+cdef inline Span next_row(product_t* product, Walk* walk) noexcept nogil:
+    """Drawn rows lie anywhere. The two products share their fetching, so that both overlap it."""
+    if product_t is Dot:
+        fetch_indices(walk)
+    else:
+        fetch_values(walk)
+    cdef Span span = next_span(walk)
+    if product.is_cold:
+        product.following = peek(walk)
+    return span
 
 
 cdef inline Py_ssize_t along_row(
@@ -271,10 +296,14 @@ cdef inline void by_fours(
     cdef double* places[4]
     cdef lanes_t terms[4]
     while p + 4 <= span.stop:
+        if product.is_cold:
+            if p + ENTRIES_AHEAD + 4 <= span.stop:
+                fetch_four(&product.operand, stride, indices, p + ENTRIES_AHEAD)
+            elif product.following.start + 4 <= product.following.stop:
+                fetch_four(&product.operand, stride, indices, product.following.start)
+                product.following.start += 4
         for e in range(4):
-            places[e] = product.operand.data + stride * (
-                index_at(indices, p + e) - product.operand.first_column
-            )
+            places[e] = place_of(&product.operand, stride, index_at(indices, p + e))
             for lane in range(n_lanes):
                 if product_t is Dot:
                     terms[e].lane[lane] = value_at(values, p + e) * places[e][lane]
@@ -293,6 +322,18 @@ cdef inline void by_fours(
                     places[e][lane] = terms[e].lane[lane]
         p += 4
     span.start = p
+
+
+cdef inline double* place_of(Operand* operand, Py_ssize_t stride, Py_ssize_t column) noexcept nogil:
+    return operand.data + stride * (column - operand.first_column)
+
+
+cdef inline void fetch_four(
+    Operand* operand, Py_ssize_t stride, const index_t[::1] indices, Py_ssize_t p
+) noexcept nogil:
+    cdef Py_ssize_t e
+    for e in range(4):
+        prefetch(place_of(operand, stride, index_at(indices, p + e)))
 
 
 cdef inline double dense_dot(

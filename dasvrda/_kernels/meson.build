@@ -26,6 +26,7 @@ kernels = [
   'elastic_net',
   'full_pass',
   'gram',
+  'heap',
   'lazy',
   'losses',
   'matrix',

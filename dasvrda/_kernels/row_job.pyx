@@ -1,5 +1,8 @@
 """What the kernels that read every row once have in common."""
 
+from dasvrda._kernels.team cimport Share
+
+
 cdef enum:
     COST_PER_ROW = 16  # in stored entries
     ROUND_COST = 1 << 24  # in stored entries: some tens of milliseconds
@@ -24,6 +27,7 @@ cdef class RowJob(Job):
         """Sum these results over the parts, which have all made their last visit."""
 
     cdef void work(self, Py_ssize_t round, int part) noexcept nogil:
+        cdef Share results = self.share_of(self.n_results, part)
         if round == 0:
             self.begin(part)
         if round < self.n_visits:
@@ -33,9 +37,7 @@ cdef class RowJob(Job):
                 part,
             )
         else:
-            self.finish(
-                self.n_results * part // self.n_parts, self.n_results * (part + 1) // self.n_parts
-            )
+            self.finish(results.first, results.stop)
 
     cdef int run_over_rows(self, double cost_per_entry) except -1:
         cdef double cost = cost_per_entry * cost_before(self.matrix, self.matrix.n_rows)

@@ -11,10 +11,11 @@ from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
-from dasvrda._kernels.compiler cimport CACHE_LINE, aligned_zeros, prefetch
+from dasvrda._kernels.compiler cimport CACHE_LINE, aligned_empty, prefetch
 from dasvrda._kernels.losses cimport LossKernel, Terms
 from dasvrda._kernels.matrix cimport WHOLE_ROWS
-from dasvrda._kernels.team cimport Job
+from dasvrda._kernels.team cimport Job, Share
+from dasvrda._kernels.vectors cimport add_to_each
 
 import numpy as np
 
@@ -68,8 +69,8 @@ cdef class Part:
         self.features.prepare(step_size, stage.m, longest_row)
         if self.intercept is not None:
             self.intercept.prepare(step_size, stage.m, 0)
-        self.margins, self.pulls = aligned_zeros(b * K), aligned_zeros((b + 1) * K)
-        self.targets, self.shift = aligned_zeros(b), aligned_zeros(K)
+        self.margins, self.pulls = aligned_empty(b * K), aligned_empty((b + 1) * K)
+        self.targets, self.shift = aligned_empty(b), aligned_empty(K)
         return 0
 
 
@@ -167,14 +168,14 @@ cdef class Stage(Job):
 
     cdef Selection batch(self, Py_ssize_t k, int column_part) noexcept nogil:
         return Selection(
-            &self.batches[0, 0], (k - 1) * self.b, self.b, self.m * self.b, column_part
+            &self.batches[0, 0], (k - 1) * self.b, self.b, self.m * self.b, self.b, column_part
         )
 
     cdef void take_margins(
         self, Py_ssize_t k, Part part, Selection* rows, double* margins
     ) noexcept nogil:
         """The part's features' share of the rows' margins at y_k."""
-        cdef Selection centre_row = Selection(NULL, 0, 1, 0, rows.part)
+        cdef Selection centre_row = Selection(NULL, 0, 1, 0, 0, rows.part)
         cdef Py_ssize_t t, row
         for t in range(rows.count):  # `find_pulls` will want these
             row = rows.rows[rows.first + t]
@@ -216,24 +217,11 @@ cdef class Stage(Job):
         self, Py_ssize_t k, Part part, int column_part, double* total
     ) noexcept nogil:
         """Apply the sum of the pulls to what all rows share: the intercept and the centre."""
-        cdef Selection centre_row = Selection(NULL, 0, 1, 0, column_part)
+        cdef Selection centre_row = Selection(NULL, 0, 1, 0, 0, column_part)
         if part.intercept is not None:
             add_to_each(part.intercept.u.data, 1, total, self.K)
         if self.centre is not None:
             part.features.add(k, self.centre, &centre_row, total)
-
-
-cdef inline void add_to_each(
-    double* rows, Py_ssize_t count, const double* row, Py_ssize_t width
-) noexcept nogil:
-    cdef Py_ssize_t t, c
-    if width == 1:
-        for t in range(count):
-            rows[t] += row[0]
-        return
-    for t in range(count):
-        for c in range(width):
-            rows[t * width + c] += row[c]
 
 
 @cython.final
@@ -297,9 +285,8 @@ cdef class RowSplitStage(Stage):
         cdef Selection rows = self.batch(k, WHOLE_ROWS)
         cdef Operand change = Operand(&self.mail[k & 1, index, 0], 0, self.K, self.K)
         cdef Py_ssize_t size = self.matrix.n_columns * self.K
-        cdef Py_ssize_t skipped = self.b * index // self.n_parts
-        rows.first += skipped
-        rows.count = self.b * (index + 1) // self.n_parts - skipped
+        cdef Share own = self.share_of(self.b, index)
+        rows.first, rows.count = rows.first + own.first, own.stop - own.first
         self.take_margins(k, part, &rows, &part.margins[0])
         self.find_pulls(k, part, &rows)
         memset(change.data, 0, size * sizeof(double))

@@ -2,8 +2,9 @@
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memset
 
-from dasvrda._kernels.compiler cimport CACHE_LINE, aligned_zeros, prefetch, vectorised
+from dasvrda._kernels.compiler cimport CACHE_LINE, aligned_empty, prefetch, vectorised
 from dasvrda._kernels.matrix cimport Matrix
 from dasvrda._kernels.reader cimport Row, RowReader, is_nonzero, read
 from dasvrda._kernels.row_job cimport RowJob
@@ -98,7 +99,7 @@ cdef vectorised inspect_values(
 def column_moments(Matrix matrix, const double[::1] weights, centre, int n_parts):
     """Over each column's non-zeros: Σ1, Σw, Σw·a and Σw·a². Also Σ1 for each part's run of rows."""
     cdef Survey job = Survey(matrix, n_parts)
-    totals = np.zeros((4, matrix.n_columns))
+    totals = np.empty((4, matrix.n_columns))
     counts = np.empty((n_parts, matrix.n_columns), dtype=np.int64)
     job.reader = RowReader(matrix, n_parts, centre)
     job.weights, job.totals, job.counts = weights, totals, counts
@@ -116,10 +117,13 @@ cdef class Survey(RowJob):
 
     def __init__(self, Matrix matrix, int n_parts):
         super().__init__(matrix, n_parts)
-        self.sums = aligned_zeros(n_parts * (matrix.n_columns + CACHE_LINE) * 4)
+        self.sums = aligned_empty(n_parts * (matrix.n_columns + CACHE_LINE) * 4)
 
     cdef inline Moments* sums_of(self, int part) noexcept nogil:
         return <Moments*>&self.sums[0] + part * (self.matrix.n_columns + CACHE_LINE)
+
+    cdef void begin(self, int part) noexcept nogil:
+        memset(self.sums_of(part), 0, self.matrix.n_columns * sizeof(Moments))
 
     cdef void visit(self, Py_ssize_t first, Py_ssize_t stop, int part) noexcept nogil:
         add_moments(self, first, stop, part)
@@ -127,11 +131,16 @@ cdef class Survey(RowJob):
     cdef void finish(self, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
         cdef Py_ssize_t j, lane
         cdef int part
+        cdef Moments total
         for j in range(first, stop):
-            for part in range(self.n_parts):
+            total = self.sums_of(0)[j]
+            self.counts[0, j] = <int64_t>total.of[0]
+            for part in range(1, self.n_parts):
                 self.counts[part, j] = <int64_t>self.sums_of(part)[j].of[0]
                 for lane in range(4):
-                    self.totals[lane, j] += self.sums_of(part)[j].of[lane]
+                    total.of[lane] += self.sums_of(part)[j].of[lane]
+            for lane in range(4):
+                self.totals[lane, j] = total.of[lane]
 
 
 cdef vectorised add_moments(
@@ -140,7 +149,7 @@ cdef vectorised add_moments(
     cdef Moments* sums = survey.sums_of(part)
     cdef Moments* column
     cdef Moments* next_column
-    cdef Py_ssize_t i, p, last
+    cdef Py_ssize_t i, p, last, readable
     cdef double weight, weighted, value
     cdef Row row
     for i in range(first, stop):
@@ -148,10 +157,12 @@ cdef vectorised add_moments(
         last = row.size - 1
         if last < 0:
             continue
-        next_column = sums + row.columns[0]
+        next_column, readable = sums + row.columns[0], last
+        if not survey.reader.needs_conversion:  # the next rows follow in memory
+            readable = survey.matrix.n_stored - survey.matrix.edges[i * survey.matrix.n_parts] - 1
         for p in range(row.size):  # the next address is known before this one is written to
             column, next_column = next_column, sums + row.columns[min(p + 1, last)]
-            prefetch(sums + row.columns[min(p + ENTRIES_AHEAD, last)])
+            prefetch(sums + row.columns[min(p + ENTRIES_AHEAD, readable)])
             value = row.values[p]
             if is_nonzero(value):
                 weighted = weight * value

@@ -5,7 +5,7 @@ It takes any prox, and beats the lazy updates when a batch touches most features
 
 cimport cython
 
-from dasvrda._kernels.compiler cimport aligned_zeros, vectorised
+from dasvrda._kernels.compiler cimport aligned_empty, vectorised
 from dasvrda._kernels.matrix cimport Operand
 from dasvrda._kernels.prox cimport Entries, ProxKernel, Sweep, average, step_of
 from dasvrda._kernels.stage cimport A, Endpoints, Features, theta
@@ -28,8 +28,8 @@ cdef class SweptFeatures(Features):
     def __init__(self, columns, n_outputs, ProxKernel prox, relative_steps, bint proximal):
         super().__init__(columns.start, columns.stop, n_outputs)
         cdef Py_ssize_t count = len(columns) * self.K
-        cdef double[::1] u = aligned_zeros(count), y = aligned_zeros(count)
-        cdef double[::1] X = aligned_zeros(count), z = aligned_zeros(count)
+        cdef double[::1] u = aligned_empty(count), y = aligned_empty(count)
+        cdef double[::1] X = aligned_empty(count), z = aligned_empty(count)
         self.storage = u, y, X, z
         self.prox, self.proximal, self.relative_steps = prox, proximal, relative_steps
         self.u = Operand(&u[0], self.first, self.K, self.K)

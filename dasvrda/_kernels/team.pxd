@@ -1,6 +1,11 @@
+ctypedef struct Share:
+    Py_ssize_t first, stop
+
+
 cdef class Job:
     cdef readonly int n_parts
 
+    cdef Share share_of(self, Py_ssize_t size, int part) noexcept nogil
     cdef void work(self, Py_ssize_t round, int part) noexcept nogil
     cdef int raise_failure(self) except -1
     cdef int run_rounds(self, Py_ssize_t n_rounds) except -1

@@ -78,6 +78,9 @@ ctypedef struct Burst:
 
 
 cdef class Job:
+    cdef Share share_of(self, Py_ssize_t size, int part) noexcept nogil:
+        return Share(size * part // self.n_parts, size * (part + 1) // self.n_parts)
+
     cdef void work(self, Py_ssize_t round, int part) noexcept nogil:
         """Do a bounded amount of work. Part 0 runs on the calling thread."""
 

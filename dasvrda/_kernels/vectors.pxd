@@ -25,3 +25,16 @@ cdef inline void subtract(
     cdef Py_ssize_t j
     for j in range(count):
         row[j] -= factor * other[j]
+
+
+cdef inline void add_to_each(
+    double* rows, Py_ssize_t count, const double* row, Py_ssize_t width
+) noexcept nogil:
+    cdef Py_ssize_t t, c
+    if width == 1:
+        for t in range(count):
+            rows[t] += row[0]
+        return
+    for t in range(count):
+        for c in range(width):
+            rows[t * width + c] += row[c]

@@ -1,11 +1,14 @@
 """Sums over vectors, each in one loop. Not by BLAS, whose idle threads would spin on our cores.
 
-Coefficients are (d, K). `steps` has a number for each of their rows, or one for all.
+`steps` has a number for each entry of the coefficients, or one for all.
 """
 
 from dasvrda._kernels.compiler cimport vectorised
 
 import numpy as np
+
+cdef enum:
+    BLOCK = 256
 
 
 def inner(first, second):
@@ -26,33 +29,46 @@ cdef vectorised sum_products(
     total[0] = sum_of_products(a, b, size)
 
 
-def secant_products(before, after, const double[::1] steps):
+def secant_products(before, after, steps):
     """From two pairs (x, g): Δg · Δx, and ‖Δg‖² in the metric of the steps."""
-    cdef const double[:, ::1] x_0, g_0, x_1, g_1
-    (x_0, g_0), (x_1, g_1) = before, after
-    cdef Py_ssize_t j, c, varies = steps.shape[0] > 1
-    cdef double change, product = 0, square = 0
+    cdef const double[::1] x_0 = before[0].ravel(), g_0 = before[1].ravel()
+    cdef const double[::1] x_1 = after[0].ravel(), g_1 = after[1].ravel(), metric = steps
+    cdef double move[BLOCK]
+    cdef double change[BLOCK]
+    cdef double scaled[BLOCK]
+    cdef Py_ssize_t j, count, first = 0, varies = metric.shape[0] > 1
+    cdef double product = 0, square = 0
     with nogil:
-        for j in range(x_0.shape[0]):
-            for c in range(x_0.shape[1]):
-                change = g_1[j, c] - g_0[j, c]
-                product += change * (x_1[j, c] - x_0[j, c])
-                square += change * (change * steps[varies * j])
+        while first < x_0.shape[0]:
+            count = min(BLOCK, x_0.shape[0] - first)
+            for j in range(count):
+                move[j] = x_1[first + j] - x_0[first + j]
+                change[j] = g_1[first + j] - g_0[first + j]
+                scaled[j] = change[j] * (metric[first + j] if varies else metric[0])
+            product += sum_of_products(change, move, count)
+            square += sum_of_products(change, scaled, count)
+            first += count
     return product, square
 
 
 def push_on(points, double along, double beyond, const double[::1] steps):
     """x + p, for the push p = along · (x - previous) + beyond · (z - x); and p · (start - x) in the
     metric of the steps. `points` holds previous, start, x and z."""
-    cdef const double[:, ::1] previous, start, x, z
-    previous, start, x, z = points
-    cdef double[:, ::1] pushed = np.empty((x.shape[0], x.shape[1]))
-    cdef Py_ssize_t j, c, varies = steps.shape[0] > 1
-    cdef double push, backwards = 0
+    cdef const double[::1] previous, start, x, z
+    previous, start, x, z = [point.ravel() for point in points]
+    cdef double[::1] pushed = np.empty(x.shape[0])
+    cdef double push[BLOCK]
+    cdef double back[BLOCK]
+    cdef Py_ssize_t i, j, count, first = 0, varies = steps.shape[0] > 1
+    cdef double backwards = 0
     with nogil:
-        for j in range(x.shape[0]):
-            for c in range(x.shape[1]):
-                push = along * (x[j, c] - previous[j, c]) + beyond * (z[j, c] - x[j, c])
-                pushed[j, c] = x[j, c] + push
-                backwards += push * ((start[j, c] - x[j, c]) / steps[varies * j])
-    return pushed.base, backwards
+        while first < x.shape[0]:
+            count = min(BLOCK, x.shape[0] - first)
+            for j in range(count):
+                i = first + j
+                push[j] = along * (x[i] - previous[i]) + beyond * (z[i] - x[i])
+                pushed[i] = x[i] + push[j]
+                back[j] = (start[i] - x[i]) / steps[i] if varies else start[i] - x[i]
+            backwards += sum_of_products(push, back, count)
+            first += count
+    return pushed.base.reshape(points[0].shape), backwards / (1 if varies else steps[0])

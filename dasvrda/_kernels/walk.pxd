@@ -14,7 +14,7 @@ ctypedef struct Span:
 
 ctypedef struct Walk:
     const int64_t* rows  # NULL for consecutive rows
-    Py_ssize_t position, prefetch_end
+    Py_ssize_t position, end, period
     const int64_t* edges
     Py_ssize_t n_parts, first_part, stop_part
     const char* indices
@@ -27,19 +27,36 @@ cdef inline Span span_of(Walk* walk, Py_ssize_t row) noexcept nogil:
     return Span(edges[walk.first_part], edges[walk.stop_part], edges[0])
 
 
+cdef inline Span span_at(Walk* walk, Py_ssize_t position) noexcept nogil:
+    return span_of(walk, position if walk.rows == NULL else walk.rows[position])
+
+
 cdef inline Span next_span(Walk* walk) noexcept nogil:
-    """Drawn rows lie anywhere, so this also starts fetching those a few places on."""
-    cdef Py_ssize_t at = walk.position
-    cdef Span ahead
     walk.position += 1
-    if walk.rows == NULL:
-        return span_of(walk, at)
-    if at + 2 * ROWS_AHEAD < walk.prefetch_end:
-        prefetch(walk.edges + walk.rows[at + 2 * ROWS_AHEAD] * walk.n_parts)
-        ahead = span_of(walk, walk.rows[at + ROWS_AHEAD])
-        prefetch_entries(walk.indices, walk.index_size, ahead)
-        prefetch_entries(walk.values, walk.value_size, ahead)
-    return span_of(walk, walk.rows[at])
+    return span_at(walk, walk.position - 1)
+
+
+cdef inline Span peek(Walk* walk) noexcept nogil:
+    """What `next_span` would give; past the end, an empty span."""
+    if walk.position < walk.end:
+        return span_at(walk, walk.position)
+    return Span(0, 0, 0)
+
+
+cdef inline void fetch_indices(Walk* walk) noexcept nogil:
+    """Start fetching them for the drawn row a few places on."""
+    cdef Py_ssize_t ahead = walk.position + ROWS_AHEAD
+    if walk.rows != NULL and ahead < walk.end:
+        prefetch_entries(walk.indices, walk.index_size, span_of(walk, walk.rows[ahead]))
+
+
+cdef inline void fetch_values(Walk* walk) noexcept nogil:
+    """Start fetching them, and before them the bounds, for a drawn row of the next selection."""
+    cdef Py_ssize_t ahead = walk.position + walk.period
+    if walk.rows != NULL and ahead + ROWS_AHEAD < walk.end:
+        prefetch(walk.edges + walk.rows[ahead + ROWS_AHEAD] * walk.n_parts)
+        if walk.value_size:
+            prefetch_entries(walk.values, walk.value_size, span_of(walk, walk.rows[ahead]))
 
 
 cdef inline void prefetch_entries(const char* entries, int size, Span span) noexcept nogil:

@@ -76,6 +76,7 @@ class Population(NamedTuple):
     weights: Floats
     squared_norms: Floats
     curvatures: Floats
+    n_parts: int = 1  # that the work on them may be cut into
 
 
 class Draw(NamedTuple):

@@ -75,41 +75,32 @@ class MemoryRows(Rows):
         )
         return cls(matrix, responses, layout, counts_by_part)
 
-    def _new_pass(self) -> FullPass:
-        layout, (targets, weights, _) = self.layout, self.responses
-        n_outputs = layout.loss.n_outputs
+    def _new_pass(self, responses: Responses) -> FullPass:
+        layout, n_outputs = self.layout, self.layout.loss.n_outputs
         n_parts = parts_for(self.matrix, layout.n_threads, n_outputs, layout.n_features * n_outputs)
-        return FullPass(self.matrix, layout.loss.kernel(), targets, weights, n_parts)
+        return FullPass(self.matrix, layout.loss.kernel(), responses, n_parts)
 
-    def _margins_at_origin(self, x: Floats) -> Floats:
-        layout, offsets = self.layout, self.responses.offsets
-        shift = intercept_of(x, layout.centre) if layout.has_intercept else 0.0
-        if offsets is None:
-            return np.full((layout.n_rows, layout.loss.n_outputs), shift)
-        return offsets + shift
+    def _shift(self, x: Floats) -> Floats:
+        layout = self.layout
+        return intercept_of(x, layout.centre) if layout.has_intercept else np.zeros(x.shape[1])
 
     def _summary(self, terms: FullPass) -> Evaluation:
         gradient, centre = terms.gradient, self.layout.centre
         if centre is not None:
             gradient[centre.columns] -= centre.means[:, None] * gradient[-1]
-        return Evaluation(
-            float(terms.values.sum()),
-            gradient if self.layout.has_intercept else gradient[:-1],
-            inner(terms.curvatures, self.responses.weights),
-            terms,
-        )
+        gradient = gradient if self.layout.has_intercept else gradient[:-1]
+        return Evaluation(terms.loss, gradient, terms.curvature, terms)
 
     def _unless_zero(self, x: Floats) -> Floats | None:
         coefficients = x[: self.layout.n_features]
         return coefficients if np.count_nonzero(coefficients[:64]) or coefficients.any() else None
 
     def evaluate(self, x: Floats, caution: float = 1.0) -> Evaluation:
-        margins = self._margins_at_origin(x)
-        return self._summary(self._new_pass().run(margins, self._unless_zero(x), caution))
+        full_pass = self._new_pass(self.responses)
+        return self._summary(full_pass.run(self._unless_zero(x), self._shift(x), caution))
 
     def freeze(self, x: Floats) -> "MemoryRows":
-        margins = self._margins_at_origin(x)
-        self._new_pass().add_products(margins, self._unless_zero(x))
+        margins = self._new_pass(self.responses).find_margins(self._unless_zero(x), self._shift(x))
         bounds = np.zeros(self.layout.n_rows + 1, dtype=np.int64)
         empty = Matrix(None, None, bounds, (0, 0), is_sorted=True, is_distinct=True)
         columns = self.layout.columns.take(bounds[:0])
@@ -117,15 +108,17 @@ class MemoryRows(Rows):
         return MemoryRows(empty, self.responses._replace(offsets=margins), layout)
 
     def evaluate_frozen(self, frozen: Rows) -> Evaluation:
-        assert isinstance(frozen, MemoryRows) and frozen.responses.offsets is not None
-        return self._summary(self._new_pass().run(frozen.responses.offsets, None, 1.0))
+        assert isinstance(frozen, MemoryRows)
+        no_shift = np.zeros(self.layout.loss.n_outputs)
+        return self._summary(self._new_pass(frozen.responses).run(None, no_shift, 1.0))
 
     def loss_excess(self, evaluation: Evaluation, scale: float) -> float:
         terms, (targets, weights, _) = evaluation.terms, self.responses
         duals = scale * terms.derivatives
         conjugates = self.layout.loss.kernel().conjugate(duals, targets)
         conjugates = conjugates - np.einsum("ic,ic->i", duals, terms.margins)
-        return float(np.where(weights > 0, terms.values + weights * conjugates, 0).sum())
+        conjugates *= weights
+        return evaluation.loss + float(np.where(weights > 0, conjugates, 0).sum())
 
     def hessian(self, evaluation: Evaluation, chosen: Flags, caution: float) -> Floats:
         layout, terms, (targets, weights, _) = self.layout, evaluation.terms, self.responses
@@ -158,7 +151,8 @@ class MemoryRows(Rows):
         generator: np.random.Generator,
     ) -> Sample:
         targets, weights, offsets = self.responses
-        population = Population(weights, squared_norms, anchor.terms.curvatures)
+        n_parts = parts_for(self.matrix, self.layout.n_threads)
+        population = Population(weights, squared_norms, anchor.terms.curvatures, n_parts)
         draw = sampler(population, shape, generator)
         return Sample(self.matrix, targets, offsets, anchor.terms.derivatives, *draw)
 

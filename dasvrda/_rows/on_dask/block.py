@@ -64,7 +64,6 @@ class Terms:
     """The arrays of a `FullPass`, which itself does not pickle."""
 
     margins: Floats
-    values: Floats
     derivatives: Floats
     curvatures: Floats
     gradient: Floats

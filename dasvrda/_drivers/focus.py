@@ -1,0 +1,47 @@
+"""Longer steps for the features that are still on the move.
+
+Late in a run the error e lies in a few flat directions, and the stages needed go as
+√(Σ η_j h_j · Σ e_j² / η_j). That is least for η_j ∝ |e_j| / √h_j, and the features' recent moves
+stand in for e. Half of the steps' load is given out so, and half stays as it was.
+"""
+
+import numpy as np
+
+from dasvrda._drivers.problem import Problem
+from dasvrda._kernels.vectors import inner
+from dasvrda._rows.interface import Metric
+from dasvrda._types import Floats
+
+# New steps restart the momentum, so the stages between two choices grow in number.
+FIRST_PERIOD, GROWTH = 4.0, 1.4
+# An objective that falls this fast from stage to stage needs no help.
+FAST = 8.0
+
+
+class Focus:
+    def __init__(self, base: Metric) -> None:
+        self.base, self.period = base, FIRST_PERIOD
+        self.falls: list[float] = []
+        self.halfway: Floats
+
+    def observe(self, problem: Problem, x: Floats, fall: float) -> Metric | None:
+        """Note a stage's result. Return a new metric if one is due."""
+        self.falls.append(fall)
+        if len(self.falls) == int(self.period) // 2:
+            self.halfway = x
+        if len(self.falls) < int(self.period):
+            return None
+        falls, self.falls = self.falls, []
+        if falls[-3] > FAST**2 * falls[-1]:
+            return None
+        self.period *= GROWTH
+        return self._metric_for(problem, np.abs(x - self.halfway)[problem.features].max(axis=1))
+
+    def _metric_for(self, problem: Problem, moves: Floats) -> Metric | None:
+        squares, steps = problem.rows.layout.columns.squares, self.base.features
+        wishes = problem.penalty.tie_steps(moves / np.sqrt(np.where(squares > 0, squares, np.inf)))
+        load = inner(np.broadcast_to(wishes, squares.shape), squares)
+        if not 0 < load < np.inf:
+            return None
+        focused = (steps + wishes / load * inner(steps, squares)) / 2
+        return self.base._replace(features=focused) if np.isfinite(focused).all() else None
