@@ -17,6 +17,12 @@ class Centre(NamedTuple):
 
     columns: Indices
     means: Floats
+    #: Whether a mean is so small, beside its column's spread, that it can be taken off afterwards.
+    are_mild: Flags
+
+    def take(self, kept: Flags | Indices) -> "Centre | None":
+        part = Centre(*(field[kept] for field in self))
+        return part if len(part.columns) else None
 
 
 def where_true(flags: Flags) -> Indices:

@@ -25,13 +25,13 @@ PER_STALE_FEATURE = 25.0
 PER_PYTHON_CALL = 25_000.0
 PER_PASS = 300_000.0
 PER_COEFFICIENT = 20.0
-PER_MEETING = 3_000.0
+PER_MEETING = 2_000.0
 PER_EXCHANGED_NUMBER = 4.0
 PER_PAIR = 2.0  # of a row's entries, in a Hessian
 PER_HESSIAN_ENTRY = 8.0
 PER_FACTOR_OPERATION = 0.5
-# What every column part pays again for a row: mostly the wait for memory.
-REPEATED_PER_ROW = 150.0
+# What every column part pays again for a row: its loss, and the wait for its first entries.
+REPEATED_PER_ROW, REPEATED_PER_ENTRY, REPEATED_ENTRIES = 30.0, 2.5, 40
 # Threads must promise to cut a step's cost to this share, as their costs are the least certain.
 WORTHWHILE = 0.8
 MOST_TABLE_ENTRIES = 1 << 24
@@ -109,7 +109,8 @@ def _share_out(layout: Layout, penalty: Regulariser, kernel: Kernel, b: int) -> 
     for n_parts in range(2, layout.n_threads + 1):
         exchange = PER_EXCHANGED_NUMBER * (n_parts - 1)
         if layout.can_cut and penalty.splits_by_feature and n_parts <= layout.n_features:
-            repeated = min(b * REPEATED_PER_ROW, cost)
+            entries = min(layout.n_stored / layout.n_rows, REPEATED_ENTRIES)
+            repeated = min(b * (REPEATED_PER_ROW + REPEATED_PER_ENTRY * entries), cost)
             sent = b * layout.loss.n_outputs * exchange
             options.append(
                 (PER_MEETING + sent + repeated + (cost - repeated) / n_parts, n_parts, 1)
@@ -135,8 +136,6 @@ def cost_of_hessian(layout: Layout, chosen: Flags) -> float:
     """In the `chosen` entries of x."""
     outputs = chosen[: layout.n_features].sum(axis=1, dtype=float)
     entries = inner(layout.columns.counts, outputs) + layout.n_rows
-    if layout.centre is not None:
-        entries += layout.n_rows * outputs[layout.centre.columns].sum() / 2
     pairs = entries * (layout.row_spread * entries / layout.n_rows + 8) / 2
     in_rows = PER_PAIR * (pairs + 2 * layout.n_stored) / math.sqrt(layout.n_threads)
     return float(in_rows + PER_HESSIAN_ENTRY * np.count_nonzero(chosen) ** 2)

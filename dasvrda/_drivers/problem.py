@@ -1,6 +1,7 @@
 """The objective P = F + R on some rows, and a point at which it is known."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from dasvrda._kernels.vectors import inner
@@ -51,7 +52,7 @@ class Problem:
     penalty: Regulariser
     budget: Budget
 
-    @property
+    @cached_property
     def features(self) -> slice:
         """The rows of x that are not the intercept."""
         return slice(self.rows.layout.n_features)

@@ -11,7 +11,7 @@ from dasvrda._rows.interface import Layout, Metric, Rows
 from dasvrda._types import Floats, where_true
 
 # A column is centred if its mean holds this share of its mean square. It is then at least as full.
-CENTRED_SHARE = 0.25
+CENTRED_SHARE = 0.5
 # What the intercept's column adds to the mean squared row norm.
 INTERCEPT_SHARE = 0.1
 # Without L1, one step for all has the cheapest kernel, so it is kept unless this much worse.

@@ -29,6 +29,14 @@ class Solver:
             run.descend(self._subproblem_for(problem, run.point))
         return run.outcome()
 
+    @property
+    def needs_no_guess(self) -> bool:
+        """Whether one Newton step, with the Hessian at hand, solves a problem from any start."""
+        current = self.subproblem
+        if current is None or current.features is not None or current.timing is None:
+            return False
+        return current.rows.layout.loss.is_quadratic and current.timing.is_on_a_roll
+
     def _subproblem_for(self, problem: Problem, point: Point) -> Subproblem:
         current, choice = self.subproblem, Choice(None, True)
         if self.shared.method.working_set:

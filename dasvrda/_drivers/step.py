@@ -15,8 +15,8 @@ from dasvrda._model.losses import LossModel
 
 USUAL_MULTIPLE = 4.5  # the first; only a discarded stage goes below it
 GREATEST_MULTIPLE = 64.0
-# The multiple changes by (fall / bend) to this power, within these limits.
-RESPONSE, LEAST_FACTOR, GREATEST_FACTOR = 0.35, 0.6, 1.7
+# The multiple changes by (fall / bend) to this power, or by half of it if that is more.
+RESPONSE, LEAST_FACTOR, GREATEST_FACTOR = 0.35, 0.6, 3.0
 # A discarded stage costs the momentum, so stay this far below its step, and return slowly.
 RETREAT, RECOVERY = 0.7, 1.02
 # How much of the greatest curvature seen is still believed a stage later.
@@ -81,8 +81,8 @@ class StepControl:
             is_violent = not -secant.fall < abs(objective)
             self.multiple = max(self.multiple / (4 if is_violent else 2), 1e-30)
             return False
-        factor = (secant.fall / secant.bend) ** RESPONSE if secant.bend > 0 else math.inf
-        factor = min(max(factor, LEAST_FACTOR), GREATEST_FACTOR)
+        ratio = secant.fall / secant.bend if secant.bend > 0 else math.inf
+        factor = min(max(ratio**RESPONSE, ratio / 2, LEAST_FACTOR), GREATEST_FACTOR)
         least = min(self.multiple, USUAL_MULTIPLE)
         if self.multiple < USUAL_MULTIPLE:
             factor = max(factor**2, 1.1)

@@ -156,7 +156,9 @@ def _descend(
         line.prefix = f"scale {len(results) + 1}/{len(grid)}  "
         problem = fit.problem(fit.penalty.scaled(scale))
         problem.budget.spent = 0 if results else 1  # the pass that evaluated the first start
-        start = predict(problem, scale, trail, problem.point(start.x, start.evaluation))
+        start = problem.point(start.x, start.evaluation)
+        if not fit.solver.needs_no_guess:
+            start = predict(problem, scale, trail, start)
         outcome = fit.minimise(problem, start, null, line, fit.options.tol)
         results[index], start = fit.result(outcome), outcome.point
         trail = [*trail[-2:], (scale, start.x)]

@@ -23,7 +23,7 @@ cdef class Factor:
 
     def __init__(self, Py_ssize_t capacity):
         self.capacity = capacity
-        self.U = np.empty((capacity, capacity))
+        self.U = np.zeros((capacity, capacity))  # `eliminate` strays below the diagonal
         self.spare = np.empty(capacity)
 
     cdef void factorise(self) noexcept nogil:
@@ -52,14 +52,14 @@ cdef class Factor:
 
 cdef vectorised factorise(double[:, ::1] U, Py_ssize_t size) noexcept nogil:
     cdef Py_ssize_t i, j, k, first, stop = 0
-    cdef double pivot, a, b, c, d
+    cdef double pivot
     while stop < size:  # a panel of rows stays in the cache while the rest go by
         first, stop = stop, min(stop + PANEL, size)
-        for k in range(0, first, 4):  # four rows at once, for a quarter of the stores
-            for i in range(first, stop):
-                a, b, c, d = U[k, i], U[k + 1, i], U[k + 2, i], U[k + 3, i]
-                for j in range(i, size):
-                    U[i, j] -= (a * U[k, j] + b * U[k + 1, j]) + (c * U[k + 2, j] + d * U[k + 3, j])
+        for k in range(0, first, 4):
+            for i in range(first, stop - 1, 2):
+                eliminate(&U[i, i], &U[k, i], U.shape[1], size - i, 2)
+            if (stop - first) % 2:
+                eliminate(&U[stop - 1, stop - 1], &U[k, stop - 1], U.shape[1], size - stop + 1, 1)
         for i in range(first, stop):
             for k in range(first, i):
                 subtract(&U[i, i], U[k, i], &U[k, i], size - i)
@@ -67,6 +67,25 @@ cdef vectorised factorise(double[:, ::1] U, Py_ssize_t size) noexcept nogil:
             for j in range(i, size):
                 U[i, j] *= 1 / pivot
             U[i, i] = pivot
+
+
+cdef inline void eliminate(
+    double* rows, const double* above, Py_ssize_t stride, Py_ssize_t length, int n_rows
+) noexcept nogil:
+    """Take four rows of U off one or two later ones at once, which saves most loads and stores."""
+    cdef double factors[2][4]
+    cdef double terms[4]
+    cdef Py_ssize_t i, j, k
+    for i in range(n_rows):
+        for k in range(4):
+            factors[i][k] = above[k * stride + i]
+    for j in range(length):
+        for k in range(4):
+            terms[k] = above[k * stride + j]
+        for i in range(n_rows):
+            rows[i * stride + j] -= (factors[i][0] * terms[0] + factors[i][1] * terms[1]) + (
+                factors[i][2] * terms[2] + factors[i][3] * terms[3]
+            )
 
 
 cdef vectorised solve_lower(const double[:, ::1] U, Py_ssize_t size, double* b) noexcept nogil:

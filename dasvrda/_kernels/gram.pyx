@@ -2,6 +2,7 @@
 
 cimport cython
 from libc.stdint cimport int32_t
+from libc.string cimport memset
 
 from dasvrda._kernels.compiler cimport CACHE_LINE
 from dasvrda._kernels.matrix cimport Matrix
@@ -90,16 +91,18 @@ cdef class Gram(RowJob):
             add_lines(half, self.n_results, &rest, weight, 1)
 
     cdef void finish(self, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
-        cdef Py_ssize_t j, k
+        cdef Py_ssize_t j, k, size = self.n_results
+        cdef const double* half
+        cdef double* line
         cdef int part
-        cdef double total
         for j in range(first, stop):
-            for k in range(self.n_results):
-                total = 0
-                for part in range(self.n_parts):
-                    total += self.halves[part, j, k] + self.halves[part, k, j]
-                self.whole[j, k] = total
-            self.whole[j, j] /= 2
+            line = &self.whole[j, 0]
+            memset(line, 0, size * sizeof(double))
+            for part in range(self.n_parts):
+                half = &self.halves[part, 0, 0]
+                for k in range(size):
+                    line[k] += half[j * size + k] + half[k * size + j]
+            line[j] /= 2
 
 
 cdef inline void add_lines(

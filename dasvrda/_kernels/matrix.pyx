@@ -8,7 +8,7 @@ stored), the indices (int32, int64, or dense and not stored) and the number of o
 cimport cython
 from libc.stdint cimport int32_t, int64_t
 
-from dasvrda._kernels.compiler cimport prefetch, vectorised
+from dasvrda._kernels.compiler cimport CACHE_LINE, prefetch, vectorised
 from dasvrda._kernels.walk cimport fetch_indices, fetch_values, next_span, peek
 
 import numpy as np
@@ -65,6 +65,7 @@ cdef enum:
     LONG_ROW = 20  # on shorter ones a second loop costs more, in mispredictions, than it saves
     CACHE_BYTES = 1 << 19
     ENTRIES_AHEAD = 24
+    WIDE_ENTRIES_AHEAD = 8  # with sixteen outputs, or three cache lines, each
 
 cdef object UNSTORED = np.zeros(1, dtype=np.int8)
 
@@ -266,6 +267,9 @@ cdef inline Py_ssize_t along_row(
     for p in range(span.start, span.stop):
         value = value_at(values, p)
         at = (index_at(indices, p) - origin) * stride
+        if lanes_t is Sixteen and index_t is not unstored:
+            if product.is_cold:
+                fetch_lines(product, indices, span, p + WIDE_ENTRIES_AHEAD)
         for lane in range(n_lanes):
             if product_t is Dot:
                 held.lane[lane] += value * data[at + lane]
@@ -334,6 +338,15 @@ cdef inline void fetch_four(
     cdef Py_ssize_t e
     for e in range(4):
         prefetch(place_of(operand, stride, index_at(indices, p + e)))
+
+
+cdef inline void fetch_lines(
+    product_t* product, const index_t[::1] indices, Span span, Py_ssize_t p
+) noexcept nogil:
+    cdef Py_ssize_t line, column = index_at(indices, min(p, span.stop - 1))
+    cdef char* place = <char*>place_of(&product.operand, product.operand.stride, column)
+    for line in range(3):
+        prefetch(place + line * CACHE_LINE)
 
 
 cdef inline double dense_dot(

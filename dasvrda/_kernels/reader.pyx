@@ -18,12 +18,14 @@ cdef class RowReader:
     """`read` gives a row's columns once each, less their means if `centre` lists them."""
 
     def __init__(self, Matrix matrix, int n_parts, centre=None):
-        centred, self.means = centre if centre is not None else ((), np.empty(0))
+        centred, self.means = centre[:2] if centre is not None else ((), np.empty(0))
         self.matrix = matrix
         self.n_centred = len(centred)
         self.capacity = matrix.longest_row + self.n_centred
         columns = np.empty((n_parts, 2, self.capacity + CACHE_LINE), dtype=np.int32)
         self.columns = columns
+        if not matrix.index_size:  # every dense row has the same
+            columns[:, <int>STORED, :matrix.longest_row] = np.arange(matrix.longest_row)
         self.values = np.empty(columns.shape)
         self.storage_of_ones = np.ones(1 if matrix.value_size else matrix.longest_row + 1)
         self.ones, self.edges = &self.storage_of_ones[0], &matrix.edges[0]
@@ -40,11 +42,10 @@ cdef class RowReader:
 
     cdef Row convert(self, Py_ssize_t row, int part) noexcept nogil:
         cdef Span span = self.matrix.span(row, WHOLE_ROWS)
-        cdef Row stored = Row(
-            self.matrix.columns_of(span, &self.columns[part, <int>STORED, 0]),
-            self.ones,
-            span.stop - span.start,
-        )
+        cdef int32_t* scratch = &self.columns[part, <int>STORED, 0]
+        cdef Row stored = Row(scratch, self.ones, span.stop - span.start)
+        if self.matrix.index_size:
+            stored.columns = self.matrix.columns_of(span, scratch)
         if self.matrix.value_size:
             stored.values = self.matrix.values_of(span, &self.values[part, <int>STORED, 0])
         if self.n_centred or not self.matrix.is_distinct:

@@ -38,7 +38,8 @@ cdef double BURST = 0.1  # between two looks for Ctrl-C
 cdef double MOST_CREDIT = 0.02  # that threads can save up against a hiccup
 cdef double MOST_DEBT = 0.002  # that threads may lose before they are rested
 cdef double LONGEST_REST = 1
-# One hiccup earns a short rest. Each that follows before threads have paid again, a longer one.
+# One hiccup earns a short rest. One that follows soon after a rest earns a longer one.
+cdef double SOON = 0.04
 cdef double FIRST_REST_PER_DEBT = 0.5
 cdef double LAST_REST_PER_DEBT = 32
 
@@ -104,7 +105,7 @@ cdef class Job:
                 burst.allowed_loss = credit + MOST_DEBT
                 with nogil:
                     run_together(self, &burst)
-                settle(burst.gain)
+                settle(&burst)
             self.raise_failure()
             PyErr_CheckSignals()
         return 0
@@ -148,13 +149,13 @@ cdef inline void lead(Job job, Py_ssize_t round, Burst* burst) noexcept nogil:
     )
 
 
-cdef void settle(double gain) noexcept:
+cdef void settle(Burst* burst) noexcept:
     """Book the time that threads saved over one thread; rest them if they keep losing."""
     global credit, rested_until, rest_per_debt
-    credit = min(credit + gain, MOST_CREDIT)
-    if credit == MOST_CREDIT:
-        rest_per_debt = FIRST_REST_PER_DEBT
-    elif credit < -MOST_DEBT:
+    credit = min(credit + burst.gain, MOST_CREDIT)
+    if credit < -MOST_DEBT:
+        if burst.began > rested_until + SOON:
+            rest_per_debt = FIRST_REST_PER_DEBT
         rested_until = perf_counter() + min(-credit * rest_per_debt, LONGEST_REST)
         rest_per_debt = min(4 * rest_per_debt, LAST_REST_PER_DEBT)
         credit = 0

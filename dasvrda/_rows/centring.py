@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from dasvrda._rows.interface import Layout
-from dasvrda._types import Centre, Floats, Indices, where_true
+from dasvrda._types import Centre, Flags, Floats, Indices, where_true
 
 # Below this share of the mean square, a variance is mostly rounding unless it is taken again.
 CANCELLATION = 1e-6
+# Up to this ratio of squared mean to variance, centring a sum afterwards loses two digits.
+MILD = 100.0
 
 
 def centre_columns(
@@ -18,21 +20,40 @@ def centre_columns(
     means, squares = layout.columns.means[features], layout.columns.squares[features]
     variances = squares - means**2
     if (variances < CANCELLATION * squares).any():
-        residuals, about_means = moments_about(Centre(features, means))
+        residuals, about_means = moments_about(Centre(features, means, np.zeros(len(means), bool)))
         means, variances = means + residuals, about_means - residuals**2
         variances[variances < CANCELLATION * about_means] = 0  # a constant column
     all_squares = layout.columns.squares.copy()
     all_squares[features] = variances
     columns = layout.columns._replace(squares=all_squares)
-    return replace(layout, columns=columns, centre=Centre(features, means))
+    return replace(
+        layout, columns=columns, centre=Centre(features, means, means**2 < MILD * variances)
+    )
 
 
 def restrict_centre(centre: Centre | None, features: Indices) -> Centre | None:
     if centre is None:
         return None
     places = np.minimum(np.searchsorted(features, centre.columns), len(features) - 1)
-    kept = where_true(features[places] == centre.columns)
-    return Centre(places[kept].astype(np.int64), centre.means[kept]) if len(kept) else None
+    return centre._replace(columns=places.astype(np.int64)).take(features[places] == centre.columns)
+
+
+def split_centre(centre: Centre | None) -> tuple[Centre | None, Centre | None]:
+    """The means to take off each row as it is read, and those to take off the sums afterwards.
+    The first are of nearly full columns, so the rows stay as sparse as they were."""
+    if centre is None:
+        return None, None
+    return centre.take(~centre.are_mild), centre.take(centre.are_mild)
+
+
+def centre_hessian(hessian: Floats, chosen: Flags, centre: Centre) -> None:
+    """Take the means off in place. The `chosen` entries end with those of the intercept."""
+    features, outputs = chosen.nonzero()
+    places = np.minimum(np.searchsorted(centre.columns, features), len(centre.columns) - 1)
+    moved = where_true(centre.columns[places] == features)
+    means, intercepts = centre.means[places[moved]], outputs[moved] - chosen.shape[1]
+    hessian[moved] -= means[:, None] * hessian[intercepts]
+    hessian[:, moved] -= means * hessian[:, intercepts]
 
 
 def intercept_of(x: Floats, centre: Centre | None) -> Floats:

@@ -11,8 +11,14 @@ from dasvrda._kernels.matrix import Matrix
 from dasvrda._kernels.restrict import copy_columns
 from dasvrda._kernels.survey import column_moments, squared_row_norms
 from dasvrda._kernels.vectors import inner
-from dasvrda._model.losses import LossModel
-from dasvrda._rows.centring import centre_columns, intercept_of, restrict_centre
+from dasvrda._model.losses import NAMED_LOSSES, LossModel
+from dasvrda._rows.centring import (
+    centre_columns,
+    centre_hessian,
+    intercept_of,
+    restrict_centre,
+    split_centre,
+)
 from dasvrda._rows.interface import (
     Columns,
     Evaluation,
@@ -132,15 +138,32 @@ class MemoryRows(Rows):
         if not layout.has_intercept:
             chosen = np.concatenate([chosen, np.zeros((1, chosen.shape[1]), dtype=bool)])
         n_parts = parts_for(self.matrix, layout.n_threads, 4, int(np.count_nonzero(chosen)) ** 2)
-        return gram(self.matrix, layout.centre, chosen, weights, probabilities, n_parts)
+        severe, mild = split_centre(layout.centre)
+        hessian = gram(self.matrix, severe, chosen, weights, probabilities, n_parts)
+        if mild is not None:
+            centre_hessian(hessian, chosen, mild)
+        return hessian
 
     def squared_norms(self, metric: Metric) -> Floats:
         n_parts = parts_for(self.matrix, self.layout.n_threads)
-        norms = squared_row_norms(self.matrix, metric.features, self.layout.centre, n_parts)
+        severe, mild = split_centre(self.layout.centre)
+        norms = squared_row_norms(self.matrix, metric.features, severe, n_parts)
+        if mild is not None:
+            norms += self._change_in_norms(metric, mild, n_parts)
+            np.maximum(norms, 0, out=norms)
         if self.layout.has_intercept:
             norms += metric.intercept
         norms[self.responses.weights == 0] = 0
         return norms
+
+    def _change_in_norms(self, metric: Metric, centre: Centre, n_parts: int) -> Floats:
+        """Σ η (μ² - 2 μ a) over the centre's columns, for each row."""
+        direction = np.zeros((self.layout.n_features, 1))
+        steps = np.broadcast_to(metric.features, len(direction))[centre.columns]
+        direction[centre.columns, 0] = -2 * steps * centre.means
+        responses, constant = self.responses._replace(offsets=None), inner(steps, centre.means**2)
+        products = FullPass(self.matrix, NAMED_LOSSES["squared"].kernel(), responses, n_parts)
+        return products.find_margins(direction, np.array([constant]))[:, 0]
 
     def draw(
         self,

@@ -1,26 +1,39 @@
-"""Systematic draws."""
+"""The rows' masses, and systematic draws."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dasvrda._kernels.draw import draw_systematic
-from tests.kernels.problems import examples
+from dasvrda._kernels.draw import draw_systematic, weigh_rows
+from tests.kernels.problems import assert_close, examples, generators
 
 masses = st.lists(st.just(0.0) | st.floats(1e-12, 1e3), min_size=1, max_size=30).filter(any)
 shapes = st.tuples(st.integers(1, 20), st.integers(1, 20))
+part_counts = st.integers(1, 5)
 seeds = st.integers(0, 2**63 - 1)
 
 
-def draw(masses, total, shape, seed):
+def draw(masses, shape, seed, n_parts=2):
     chances = np.random.default_rng(seed).random(shape[1] + 1)
-    return draw_systematic(masses, total, shape[0], chances)
+    return draw_systematic(masses, shape[0], chances, n_parts)
 
 
-@examples(150)
-@given(masses.map(np.array), shapes, seeds)
-def test_each_row_is_drawn_its_expected_number_of_times_rounded(masses, shape, seed):
-    batches = draw(masses, masses.sum(), shape, seed)
+@examples(50)
+@given(st.integers(1, 40), st.sampled_from([(1, 0.1, 0), (0, 0, 0.25)]), part_counts, generators)
+def test_masses_and_importances(n_rows, rule, n_parts, rng):
+    (weights, norms, curvatures), (slope, floor, base) = rng.uniform(0.1, 2, (3, n_rows)), rule
+    bounds = (slope * curvatures + floor * np.average(curvatures, weights=weights) + base) * norms
+    masses, importances, total = weigh_rows((weights, norms, curvatures, n_parts), *rule)
+    assert_close(masses, weights * bounds, 1e-14)
+    assert_close(importances * masses / masses.sum(), weights, 1e-14)
+    assert total == pytest.approx(masses.sum(), rel=1e-14)
+
+
+@examples(200)
+@given(masses.map(np.array), shapes, seeds, part_counts)
+def test_each_row_is_drawn_its_expected_number_of_times_rounded(masses, shape, seed, n_parts):
+    batches = draw(masses, shape, seed, n_parts)
     counts = np.bincount(batches.ravel(), minlength=len(masses))
     assert batches.shape == shape
     assert np.abs(counts - batches.size * masses / masses.sum()).max() < 1 + 1e-9
@@ -29,15 +42,17 @@ def test_each_row_is_drawn_its_expected_number_of_times_rounded(masses, shape, s
     assert (batches.max(axis=0)[:-1] <= batches.min(axis=0)[1:]).all()
 
 
-@examples(50)
-@given(masses.map(np.array), shapes, seeds, st.sampled_from([0.5, 2.0]))
-def test_a_total_that_is_off_never_brings_a_row_without_mass(masses, shape, seed, error):
-    assert masses[draw(masses, error * masses.sum(), shape, seed)].all()
+@examples(100)
+@given(masses.map(np.array), shapes, st.sampled_from([0, 1 - 2**-53]), part_counts)
+def test_the_most_extreme_chances_never_bring_a_row_without_mass(masses, shape, chance, n_parts):
+    assert masses[
+        draw_systematic(masses, shape[0], np.full(shape[1] + 1, float(chance)), n_parts)
+    ].all()
 
 
 def test_every_batch_is_unbiased_whatever_its_place_in_the_stage():
     masses, (m, b), n_seeds = np.array([0, 5, 0.3, 0, 1, 2.2, 0.1, 7, 0]), (4, 3), 5000
-    draws = np.array([draw(masses, masses.sum(), (m, b), s) for s in range(n_seeds)])
+    draws = np.array([draw(masses, (m, b), s) for s in range(n_seeds)])
     counts = (draws[..., None] == np.arange(len(masses))).sum(axis=2)
     errors = counts.mean(axis=0) - b * masses / masses.sum()
     assert (np.abs(errors) <= 4 * counts.std(axis=0) / np.sqrt(n_seeds)).all()
@@ -46,5 +61,5 @@ def test_every_batch_is_unbiased_whatever_its_place_in_the_stage():
 @examples(50)
 @given(st.integers(40, 500), seeds)
 def test_the_two_draws_of_a_row_never_fall_in_neighbouring_batches(n_rows, seed):
-    rows = draw(np.ones(n_rows), n_rows, (2 * n_rows, 1), seed).ravel()
+    rows = draw(np.ones(n_rows), (2 * n_rows, 1), seed).ravel()
     assert (rows[1:] != rows[:-1]).all()

@@ -3,11 +3,13 @@
 from itertools import pairwise
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from scipy import sparse, special
 
+from dasvrda._entry.data import Data, rows_in_memory
 from dasvrda._entry.matrices import as_matrix
 from dasvrda._kernels.full_pass import FullPass
 from dasvrda._kernels.gram import gram
@@ -16,6 +18,7 @@ from dasvrda._kernels.matrix import Matrix
 from dasvrda._kernels.restrict import copy_columns, cut_columns
 from dasvrda._kernels.survey import column_moments, inspect, squared_row_norms
 from dasvrda._model.losses import model_of
+from dasvrda._rows.interface import Metric
 from dasvrda._types import Centre
 from dasvrda.reference import _psi
 from tests.kernels.problems import (
@@ -53,7 +56,7 @@ def perhaps_centred(rng, X):
     array, columns = dense(X), some_columns(rng, X.shape[1])
     if rng.random() < 0.4:
         return None, array
-    centre = Centre(columns, rng.normal(size=len(columns)))
+    centre = Centre(columns, rng.normal(size=len(columns)), rng.random(len(columns)) < 0.5)
     array[:, columns] -= centre.means
     return centre, array
 
@@ -82,30 +85,56 @@ def test_full_pass(X, loss_or_classes, n_parts, rng):
         loss, kernel = loss_or_classes, model_of(loss_or_classes).kernel()
         K, y = 1, rng.choice([-1.0, 1.0], n)
     x, offsets, weights = rng.normal(size=(d, K)), rng.normal(size=(n, K)), some_weights(rng, n)
-    margins = A @ x + offsets
+    shift = rng.normal(size=K)
+    margins = A @ x + offsets + shift
     values, derivatives = _psi(loss, margins if K > 1 else margins[:, 0], y)
     weighted = weights[:, None] * derivatives.reshape(n, K)
 
-    result = FullPass(as_matrix(X, 1), kernel, y, weights, n_parts).run(offsets, x, 0.0)
+    result = FullPass(as_matrix(X, 1), kernel, (y, weights, offsets), n_parts).run(x, shift, 0.0)
     assert_close(result.margins, margins, 1e-13, floor=1)
-    assert_close(result.values, weights * values, 1e-13, floor=1)
+    assert result.loss == pytest.approx(weights @ values, rel=1e-13, abs=1e-13)
+    assert result.curvature == pytest.approx(weights @ result.curvatures, rel=1e-13)
     assert_close(weights[:, None] * result.derivatives, weighted, 1e-13, floor=1)
     assert_close(result.gradient, np.vstack([A.T @ weighted, weighted.sum(axis=0)]), 1e-13, floor=1)
 
 
 def test_a_row_without_weight_may_overflow():
     matrix, weights = as_matrix(np.array([[1e4], [0.0]]), 1), np.array([0.0, 1.0])
-    full_pass = FullPass(matrix, model_of("poisson").kernel(), np.zeros(2), weights, 1)
-    result = full_pass.run(np.zeros((2, 1)), np.ones((1, 1)), 1.0)
-    assert_array_equal([result.values, result.curvatures, result.gradient[:, 0]], [[0, 1]] * 3)
+    full_pass = FullPass(matrix, model_of("poisson").kernel(), (np.zeros(2), weights, None), 1)
+    result = full_pass.run(np.ones((1, 1)), np.zeros(1), 1.0)
+    assert_array_equal([result.curvatures, result.gradient[:, 0]], [[0, 1]] * 2)
+    assert result.loss == 1
+
+
+def test_the_loss_of_many_rows_keeps_its_last_digits():
+    n = 300_000
+    responses = np.full(n, 0.1), np.full(n, 1 / n), None
+    full_pass = FullPass(as_matrix(np.zeros((n, 1)), 1), model_of("squared").kernel(), responses, 1)
+    assert full_pass.run(None, np.zeros(1), 0.0).loss == pytest.approx(0.005, rel=1e-15, abs=0)
+
+
+@pytest.mark.parametrize("K", [1, 20])
+@pytest.mark.parametrize("with_x", [True, False])
+def test_a_pass_over_more_columns_than_the_cache_holds(K, with_x):
+    """The products then look ahead, within a row and into the next."""
+    rng, n, d = np.random.default_rng(0), 40, 70_000
+    lengths = rng.choice([0, 3, 30, 100], n)
+    columns = np.concatenate([np.sort(rng.choice(d, length, replace=False)) for length in lengths])
+    X = sparse.csr_array((rng.normal(size=len(columns)), columns, [0, *lengths.cumsum()]), (n, d))
+    loss, y = "multinomial" if K > 1 else "squared", rng.integers(0, 20, n).astype(float)
+    kernel = MultinomialLoss(K) if K > 1 else model_of(loss).kernel()
+    x = rng.normal(size=(d, K)) * with_x
+    full_pass = FullPass(as_matrix(X, 1), kernel, (y, np.ones(n), None), 2)
+    result = full_pass.run(x if with_x else None, np.zeros(K), 0.0)
+    assert_close(result.gradient[:-1], X.T @ _psi(loss, (X @ x).squeeze(), y)[1].reshape(n, K))
 
 
 def test_a_pass_long_enough_to_pause_for_interrupts():
     """Each part takes its rows in several rounds: there are 2 · 64 · 16 · 20,000 units of work."""
     rng, n, K = np.random.default_rng(0), 20_000, 64
     A, x, y = rng.normal(size=(n, 2)), rng.normal(size=(2, K)), rng.integers(0, K, n).astype(float)
-    full_pass = FullPass(as_matrix(A, 1), MultinomialLoss(K), y, np.ones(n), 2)
-    result = full_pass.run(np.zeros((n, K)), x, 0.0)
+    full_pass = FullPass(as_matrix(A, 1), MultinomialLoss(K), (y, np.ones(n), None), 2)
+    result = full_pass.run(x, np.zeros(K), 0.0)
     assert_close(result.gradient[:-1], A.T @ _psi("multinomial", A @ x, y)[1])
 
 
@@ -185,3 +214,23 @@ def test_gram(X, K, n_parts, rng):
     )
     hessian = gram(as_matrix(X, 1), centre, chosen, weights, p if K > 1 else None, n_parts)
     assert_close(hessian, expected, 1e-13, floor=1)
+
+
+@examples(40)
+@given(st.sampled_from([1, 3]), generators)
+def test_centred_rows_have_the_norms_and_hessian_of_a_centred_copy(K, rng):
+    """Small means are taken off the sums, and large ones off each row."""
+    n, d = 30, 6
+    A = rng.normal(size=(n, d)) * (rng.random((n, d)) < 0.7) + rng.choice([0, 1, 1e6], d)
+    columns, loss = some_columns(rng, d), model_of("multinomial" if K > 1 else "poisson")
+    y, x = np.arange(n) % 3, rng.normal(0, 0.3, (d + 1, K))
+    x[np.setdiff1d(np.arange(d), columns)] = 0
+    copy = A - A.mean(axis=0) * np.isin(np.arange(d), columns)
+    rows, plain = (rows_in_memory(Data(X, y, None, None), loss, True, 1) for X in (A, copy))
+    rows, metric = rows.centred(columns), Metric(1 / (copy**2).mean(axis=0), 0.5)
+    assert_close(rows.squared_norms(metric), copy**2 @ metric.features + 0.5, 1e-8)
+
+    chosen = np.vstack([rng.random((d, K)) < 0.7, np.ones(K, dtype=bool)])
+    found, expected = (each.hessian(each.evaluate(x), chosen, 0.0) for each in (rows, plain))
+    scales = np.sqrt(np.outer(expected.diagonal(), expected.diagonal()))
+    assert_close(found / scales, expected / scales, 1e-7)
