@@ -21,7 +21,7 @@ class Centre(NamedTuple):
     are_mild: Flags
 
     def take(self, kept: Flags | Indices) -> "Centre | None":
-        part = Centre(*(field[kept] for field in self))
+        part = Centre(self.columns[kept], self.means[kept], self.are_mild[kept])
         return part if len(part.columns) else None
 
 

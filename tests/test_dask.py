@@ -89,13 +89,16 @@ def cut(array, sizes=UNEVEN):
 def assert_same_optimum(found, expected):
     assert found.converged
     assert expected.converged
-    assert -expected.gap - 1e-13 <= found.objective - expected.objective <= found.gap + 1e-13
+    rounding = 1e-12  # of the margins, which the gap leaves out
+    assert -expected.gap - rounding <= found.objective - expected.objective <= found.gap + rounding
 
 
 def assert_as_in_memory(on_dask, X, y, loss="logistic", penalty=PENALTY, **options):
-    found = dasvrda.solve(on_dask, y, loss, penalty, random_state=0, **options)
+    """On data so small, the default is Newton steps alone; a batch size brings a stage first."""
+    options = {"method": Method(batch_size=20), "random_state": 0} | options
+    found = dasvrda.solve(on_dask, y, loss, penalty, **options)
     options |= {"tol": 1e-10, "method": None}
-    assert_same_optimum(found, dasvrda.solve(X, y, loss, penalty, random_state=0, **options))
+    assert_same_optimum(found, dasvrda.solve(X, y, loss, penalty, **options))
     return found
 
 
@@ -371,7 +374,9 @@ def test_a_sample_stays_within_its_budget(monkeypatch):
     expected = dasvrda.solve(X, y, "logistic", PENALTY)
     monkeypatch.setattr(StageRunner, "run", measured)
     with dask.config.set({"dasvrda.sample-size": "60 kB"}):
-        found = dasvrda.solve(cut(X, 2000), y, "logistic", PENALTY, random_state=0)
+        found = dasvrda.solve(
+            cut(X, 2000), y, "logistic", PENALTY, method=STAGES_ONLY, random_state=0
+        )
     assert_same_optimum(found, expected)
     assert 30_000 < max(sizes) < 75_000
 

@@ -12,11 +12,11 @@ KNOWN = datasets.optima() if datasets.data_folder() else [None]
 
 # With room for the spread between seeds and thread counts; in the order of the known optima.
 MOST_PASSES = {
-    "a9a": [22, 22, 25, 28, 18],
-    "w8a": [25, 22, 32, 40, 18],
-    "rcv1sub": [55, 30, 40, 160, 85],
-    "news20_tfidf": [60, 42, 40, 330, 170],
-    "amazon_access": [60, 45, 85, 400, 110],
+    "a9a": [14, 14, 20, 17, 5],
+    "w8a": [16, 14, 22, 28, 5],
+    "rcv1sub": [40, 22, 28, 70, 45],
+    "news20_tfidf": [40, 26, 30, 110, 64],
+    "amazon_access": [42, 30, 60, 145, 68],
 }
 
 

@@ -52,6 +52,13 @@ def test_settings_give_the_fit_that_new_ones_do(stored, loss, penalty):
     assert_array_equal(old.coef, new.coef)
 
 
+def test_a_stored_method_of_the_paper_gains_no_later_addition():
+    for method in dasvrda.Method.paper(), dasvrda.Method():
+        older = dataclasses.replace(method)
+        del vars(older)["tail_average"]
+        assert pickle.loads(pickle.dumps(older)) == method
+
+
 def test_a_result_is_whole_and_starts_a_fit(stored):
     result = stored["Result"]
     assert result.objective == pytest.approx(objective(result.coef, result.intercept), rel=1e-12)

@@ -121,6 +121,11 @@ class Method:
         for name in _additions():
             flag(name, getattr(self, name))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An addition that is newer than a pickle stays off if all of the pickle's are off."""
+        is_on = any(state.get(name) for name in _additions())
+        vars(self).update(dict.fromkeys(_additions(), is_on), **state)
+
     @classmethod
     def paper(cls, **changes: Any) -> "Method":
         """Return the printed algorithm, with nothing added.

@@ -8,7 +8,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from dasvrda._drivers.plan import cost_of_hessian, cost_of_newton_step, cost_of_pass
+from dasvrda._drivers.costs import cost_of_hessian, cost_of_newton_step, cost_of_pass
 from dasvrda._drivers.problem import Point, Problem
 from dasvrda._kernels.quadratic import minimise_quadratic
 from dasvrda._kernels.vectors import inner
@@ -19,8 +19,9 @@ from dasvrda._types import Flags, Floats
 MOST_COEFFICIENTS = 1200
 CAUTION = 1e-4
 FIRST_DAMPING, LEAST_DAMPING = 1e-8, 1e-13
-MOST_TRIALS = 3
-# A Hessian that adds less than this share to a step's cost is taken afresh for every step.
+MOST_TRIALS = 8
+LEAST_SHARE, GREATEST_SHARE = 1e-3, 0.4  # of a failed step, for the next trial
+# A Hessian that adds less than this share to a step's cost is not worth updating.
 CHEAP_HESSIAN = 0.5
 
 
@@ -38,7 +39,7 @@ class Newton:
         self.chosen: Flags = np.zeros((1, 1), dtype=bool)  # the entries of x that a step takes
         self.kept: Floats | None = None  # a Hessian in those
         self.cost_of_hessian, self.is_hessian_cheap = 0.0, False
-        self.outlay = 0.0  # on Hessians that a larger one would have spared
+        self.outlay = 0.0  # on a quadratic's Hessians, of which one in all entries would do
 
     def price(self, problem: Problem, point: Point) -> float:
         """Choose the entries for a step from `point`. Return its cost, which may be infinite."""
@@ -55,7 +56,7 @@ class Newton:
 
     def _is_wasteful(self, n_free: int) -> bool:
         """Whether a new Hessian in the same entries would be far larger than it need be."""
-        return self.kept is None and np.count_nonzero(self.chosen) > 2 * n_free + 100
+        return self.kept is None and int(np.count_nonzero(self.chosen)) > 2 * n_free + 100
 
     def _choose(self, layout: Layout, free: Flags) -> None:
         """Take all entries if that costs little more: the step can then free any of them."""
@@ -82,8 +83,8 @@ class Newton:
                     verdict = Verdict.CONVERGING if is_converging else Verdict.TRUE
                 self._learn(problem, (point, candidate), gain, verdict)
                 return candidate, verdict
-            x = point.x + (x - point.x) / 4
-            self.damping = min(max(self.damping * 30, 1e-6), 1.0)
+            x = point.x + (x - point.x) * _shorter(problem, point, candidate, -gain)
+            self.damping = min(max(self.damping * 2, 1e-6), 1.0)
         self.kept = None
         return point, Verdict.FAILED
 
@@ -141,6 +142,17 @@ class Newton:
         if quadratic is not None:  # the model does not know its kinks
             x[features] = problem.penalty.stop_at_zero(point.x[features], x[features])
         return x, gain
+
+
+def _shorter(problem: Problem, start: Point, end: Point, rise: float) -> float:
+    """The share of the way at which the tangents at its two ends meet. Where the loss has turned
+    sharply, as a hinge does, the lowest point is there."""
+    move, features = end.x - start.x, problem.features
+    chord = problem.penalty.change(start.x[features], end.x[features])
+    first, last = inner(start.gradient, move) + chord, inner(end.gradient, move) + chord
+    if not (first < last < math.inf and rise < math.inf):
+        return math.sqrt(LEAST_SHARE)
+    return min(max((last - rise) / (last - first), LEAST_SHARE), GREATEST_SHARE)
 
 
 def _free_entries(problem: Problem, point: Point) -> Flags | None:

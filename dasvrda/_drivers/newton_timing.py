@@ -2,13 +2,13 @@
 
 Stages find the support and come close cheaply; what is left lies along flat directions, where
 they are slow and the gap trails. A Newton step is tried when the stages have cost, or are expected
-to cost, twice as much as it will. Costs are in the units of `plan`.
+to cost, twice as much as it will. Costs are in the units of `costs`.
 """
 
 import math
 
+from dasvrda._drivers.costs import cost_of_pass
 from dasvrda._drivers.newton import Newton, Verdict
-from dasvrda._drivers.plan import cost_of_pass
 from dasvrda._drivers.problem import Point, Problem
 from dasvrda._rows.interface import Layout
 
@@ -18,9 +18,6 @@ MOST_IN_A_ROW = 12
 # A stage that gains less than this share of the objective is near the optimum.
 NEAR_OPTIMUM = 0.02
 MOST_STAGES_AHEAD = 30
-# A look along flat directions may cost this, or so many times the passes made so far.
-CHEAP_LOOK = 2e7
-LOOK_PER_PASS = 4.0
 
 
 class NewtonTiming:
@@ -66,8 +63,8 @@ class NewtonTiming:
         point, verdict = self.newton.advance(problem, point)
         self.n_in_a_row += 1
         self.is_on_a_roll = verdict == Verdict.CONVERGING
-        # After a true step, the next may follow at once if it costs no more than a stage.
-        self.credit = 2 * self.cost_of_stage if verdict >= Verdict.TRUE else 0.0
+        # After a step that gained, the next may follow at once if it costs no more than a stage.
+        self.credit = 2 * self.cost_of_stage if verdict > Verdict.FAILED else 0.0
         if verdict == Verdict.FAILED:
             self.reluctance = min(2 * self.reluctance, MOST_RELUCTANCE)
         return point
@@ -85,16 +82,3 @@ def stages_ahead(problem: Problem, point: Point, falls: list[float], shortfall: 
     if problem.penalty.makes_zeros or not problem.has_gap:
         rate /= 2  # the error is measured to first order, and falls half as fast
     return min(math.log(shortfall) / rate, MOST_STAGES_AHEAD)
-
-
-def hidden_gain(problem: Problem, point: Point) -> float:
-    """About twice what an undamped Newton step would gain; 0 if it is too dear to find out.
-
-    Nearly collinear columns hide a large gain behind a tiny gradient. Where there is no gap,
-    nothing else sees it.
-    """
-    newton, spent = Newton(), problem.budget.spent * cost_of_pass(problem.rows.layout)
-    newton.go_all_the_way()
-    if newton.price(problem, point) > max(CHEAP_LOOK, LOOK_PER_PASS * spent):
-        return 0.0
-    return 2 * newton.promise(problem, point) if problem.budget.affords(0) else math.inf

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from dasvrda._drivers.batching import Batching
+from dasvrda._drivers.costs import cost_of_pass
 from dasvrda._drivers.focus import Focus
 from dasvrda._drivers.method import Method
 from dasvrda._drivers.momentum import Momentum
-from dasvrda._drivers.plan import cost_of_pass, plan_stages
+from dasvrda._drivers.plan import plan_stages
 from dasvrda._drivers.problem import Point, Problem
-from dasvrda._drivers.sampling import Sampling
+from dasvrda._drivers.sampling import Sampling, is_usable
 from dasvrda._drivers.scaling import choose_metric, round_for_tables, steepness_of, steps_by_entry
 from dasvrda._drivers.stage_runner import StageRunner
 from dasvrda._drivers.step import Secant, StepControl
@@ -54,7 +55,8 @@ class OuterLoop:
         can_focus = method.focused_steps and len(metric.features) > 1 and shared.step.is_guarded
         self.focus = Focus(metric) if can_focus else None
         self.runner = StageRunner(layout, self.plan, method)
-        self.smoothness, self.safe_step = 1.0, 0.0
+        self.smoothness = 1.0
+        self.safe_steps: Floats | None = None  # for a gradient step, once a stage has run
         self._use_metric(metric, point)
 
     def _use_metric(self, metric: Metric, point: Point) -> None:
@@ -108,12 +110,13 @@ class OuterLoop:
         sample = problem.rows.draw(
             anchor.evaluation, self.squared_norms, self.sampling, shape, generator
         )
-        if 1e-200 < sample.smoothness < math.inf:
+        if is_usable(sample.smoothness):
             self.smoothness = sample.smoothness
         size = step.size(
             self.smoothness, self.least_steepness, self.gamma, (batching.m, batching.b)
         )
-        self.safe_step = min(max(size * self.smoothness, step.multiple), 1.0) / self.smoothness
+        safe_step = min(max(size * self.smoothness, step.multiple), 1.0) / self.smoothness
+        self.safe_steps = safe_step * self.metric.features[:, None]
         x, z = self.runner.run(sample, self.momentum.start, anchor.gradient, size)
         return x, z, size * shape[0] ** 2 / 8
 
@@ -125,9 +128,9 @@ class OuterLoop:
     def proximal_step(self, point: Point) -> Floats:
         """A short proximal gradient step. A stage returns an average, which has hardly any exact
         zeros; this brings them out."""
-        features, steps = self.problem.features, self.safe_step * self.metric.features[:, None]
+        features, steps = self.problem.features, self.safe_steps
         x = point.x.copy()
-        if self.safe_step > 0:  # else no stage has run, and there is no average
+        if steps is not None:
             x[features] = self.problem.penalty.prox(
                 x[features] - steps * point.gradient[features], steps
             )

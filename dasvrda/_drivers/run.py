@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 from dasvrda._drivers.certificate import Certificate
 from dasvrda._drivers.intercept import settle
 from dasvrda._drivers.monitor import Monitor, StopReason
-from dasvrda._drivers.newton_timing import hidden_gain
 from dasvrda._drivers.problem import Point, Problem
-from dasvrda._drivers.stationarity import stationarity
+from dasvrda._drivers.stationarity import hidden_gain, stationarity
 from dasvrda._drivers.subproblem import Subproblem
 from dasvrda._drivers.working_set import choose_features
 from dasvrda._types import EPSILON

@@ -12,6 +12,11 @@ from dasvrda._types import Floats, Indices
 CURVATURE_FLOOR = 0.1
 
 
+def is_usable(smoothness: float) -> bool:
+    """Whether an L̄ can be divided by, and the rows' shares of it have not underflowed."""
+    return 1e-200 < smoothness < np.inf
+
+
 @dataclass(frozen=True)
 class Sampling:
     """`rule` is a name or the probabilities. `loss_smoothness` is None if there is no bound."""
@@ -26,7 +31,7 @@ class Sampling:
         weights, rule, n_parts = population.weights, self.rule, population.n_parts
         masses, importances, total = self._weigh(population)
         if isinstance(rule, str) and rule in ("curvature", "lipschitz"):
-            if 0 < total < np.inf:
+            if is_usable(total):
                 return Draw(self._draw(masses, shape, generator, n_parts), importances, total)
             rule = "uniform"
         if not isinstance(rule, str):
@@ -47,7 +52,7 @@ class Sampling:
         generator: np.random.Generator,
     ) -> tuple[Indices, Floats]:
         masses, _, total = self._weigh(blocks)
-        if self.rule not in ("curvature", "lipschitz") or not 0 < total < np.inf:
+        if self.rule not in ("curvature", "lipschitz") or not is_usable(total):
             masses = sizes
         # Systematic draws take one from each of b equal parts, as partition sampling does.
         sampling = replace(self, is_systematic=self.is_systematic or self.rule == "partition")

@@ -1,11 +1,17 @@
-"""An estimate of the error, for problems that have no duality gap."""
+"""Estimates of the error, for problems that have no duality gap."""
 
 import math
 
 import numpy as np
 
+from dasvrda._drivers.costs import cost_of_pass
+from dasvrda._drivers.newton import Newton
 from dasvrda._drivers.problem import Point, Problem
 from dasvrda._kernels.vectors import inner
+
+# A look along flat directions may cost this, or so many times the passes made so far.
+CHEAP_LOOK = 2e7
+LOOK_PER_PASS = 4.0
 
 
 def stationarity(problem: Problem, point: Point, scale: float) -> float:
@@ -41,3 +47,16 @@ def _gain_beyond_underflow(problem: Problem, point: Point, scale: float) -> floa
     push = np.where(is_lost[:, None], -longest * point.gradient[problem.features], 0.0)
     move = problem.penalty.prox(x + push, longest) - problem.penalty.prox(x, longest)
     return scale * bool((np.abs(move) > np.abs(push) / 2)[push != 0].any())
+
+
+def hidden_gain(problem: Problem, point: Point) -> float:
+    """About twice what an undamped Newton step would gain; 0 if it is too dear to find out.
+
+    Nearly collinear columns hide a large gain behind a tiny gradient. Where there is no gap,
+    nothing else sees it.
+    """
+    newton, spent = Newton(), problem.budget.spent * cost_of_pass(problem.rows.layout)
+    newton.go_all_the_way()
+    if newton.price(problem, point) > max(CHEAP_LOOK, LOOK_PER_PASS * spent):
+        return 0.0
+    return 2 * newton.promise(problem, point) if problem.budget.affords(0) else math.inf

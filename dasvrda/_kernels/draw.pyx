@@ -1,21 +1,23 @@
 """The rows' masses, and systematic, stratified draws by them.
 
-Each part keeps to its own share of the rows, whose terms the full pass has left in its cache.
+Each part keeps to one run of rows: roughly that whose terms the full pass left in its cache.
 """
 
 cimport cython
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
 from dasvrda._kernels.compiler cimport CACHE_LINE, vectorised
 from dasvrda._kernels.team cimport Job, Share
 
-from math import gcd
-
 import numpy as np
 
 # Steps of this share of a circle spread most evenly round it, however few are taken.
 cdef double GOLDEN_SHARE = 0.381966
+
+cdef enum:
+    STRIDES_TRIED = 200
 
 ctypedef struct Sums:
     double weight, curvature, norm, product  # the last three weighted
@@ -23,7 +25,7 @@ ctypedef struct Sums:
 
 
 def weigh_rows(population, double slope, double floor, double base):
-    """Each row's mass w_i L_i and importance Σ mass / L_i, and the sum of the masses.
+    """Each row's mass w_i L_i and importance L̄ / L_i, and L̄ = Σ w_i L_i.
 
     L_i = (slope · curvature_i + floor · mean curvature + base) · squared_norm_i.
     """
@@ -99,20 +101,31 @@ def draw_systematic(masses, Py_ssize_t m, const double[::1] chances, int n_parts
     """
     cdef Drawing job = Drawing()
     job.masses, job.chances, job.n_parts = masses, chances, n_parts
-    job.m, job.b, job.stride = m, chances.shape[0] - 1, golden_stride(m)
+    job.m, job.b, job.stride = m, chances.shape[0] - 1, even_stride(m)
     job.totals = np.empty((n_parts, CACHE_LINE // sizeof(double)))
     job.ordered = np.empty(m * job.b, dtype=np.int64)
     job.batches = batches = np.empty((m, job.b), dtype=np.int64)
     job.run_rounds(3)
+    if not job.has_mass():
+        raise ValueError("the rows' masses must have a positive and finite sum")
     return batches
 
 
-cdef Py_ssize_t golden_stride(Py_ssize_t m) except -1:
-    """One that comes to each of m places in turn."""
-    stride = round(GOLDEN_SHARE * m)
-    while gcd(stride, m) > 1:
-        stride += 1
-    return stride
+cdef Py_ssize_t even_stride(Py_ssize_t m) noexcept:
+    """One that comes to each of m places in turn, and to neighbours at times far apart.
+
+    That holds on all scales if the continued fraction of stride / m has only small terms.
+    """
+    cdef Py_ssize_t stride, whole, part, terms, best = 1, least_terms = m
+    cdef Py_ssize_t golden = <Py_ssize_t>(GOLDEN_SHARE * m)
+    for stride in range(max(golden - STRIDES_TRIED // 2, 1), min(golden + STRIDES_TRIED // 2, m)):
+        whole, part, terms = m, stride, 0
+        while part:
+            terms += whole // part
+            whole, part = part, whole % part
+        if whole == 1 and terms < least_terms:
+            best, least_terms = stride, terms
+    return best
 
 
 @cython.final
@@ -131,10 +144,15 @@ cdef class Drawing(Job):
             for i in range(rows.first, rows.stop):
                 total += self.masses[i]
             self.totals[part, 0] = total
+        elif not self.has_mass():
+            return
         elif round == 1:
             self.draw_in_order(rows, part)
         else:
             self.deal(self.share_of(self.b, part))
+
+    cdef bint has_mass(self) noexcept nogil:
+        return 0 < self.mass_before(self.n_parts) < INFINITY
 
     cdef double mass_before(self, int part) noexcept nogil:
         cdef double mass = 0

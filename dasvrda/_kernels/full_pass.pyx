@@ -6,16 +6,15 @@ from libc.string cimport memcpy, memset
 
 from dasvrda._kernels.compiler cimport CACHE_LINE
 from dasvrda._kernels.losses cimport LossKernel, Terms
-from dasvrda._kernels.matrix cimport WHOLE_ROWS, Matrix, Operand, Selection
-from dasvrda._kernels.row_job cimport RowJob
-from dasvrda._kernels.vectors cimport add_to_each, sum_of_products
+from dasvrda._kernels.margins cimport MOST_BLOCK_ROWS, Margins
+from dasvrda._kernels.matrix cimport Operand, Selection
+from dasvrda._kernels.vectors cimport sum_of_products
+
+from dasvrda._kernels.margins import find_margins
 
 import numpy as np
 
 cdef enum:
-    # A block is read for its margins, and again from the cache for the gradient.
-    BLOCK_ENTRIES = 2048
-    MOST_BLOCK_ROWS = 128
     # Beyond this many features, a single output's coefficient lies beside its gradient, so that
     # one cache miss serves both.
     MOST_APART = 16384
@@ -27,59 +26,31 @@ ctypedef struct Tally:
 
 
 @cython.final
-cdef class FullPass(RowJob):
+cdef class FullPass(Margins):
     """Sums weight_i · ψ(margin_i, target_i), and its gradient, over the rows of a matrix.
 
-    `responses` holds the targets, the weights and the offsets, if any. After `run`, `margins`,
-    `derivatives` and `curvatures` hold each row's terms; `loss` and `curvature` are weighted sums,
-    and so is `gradient`, which has a last row for the intercept. A pass is run once.
+    After `run`, `margins`, `derivatives` and `curvatures` hold each row's terms; `loss` and
+    `curvature` are weighted sums, and so is `gradient`, which has a last row for the intercept.
+    A pass is run once.
     """
 
-    cdef readonly object margins, derivatives, curvatures, gradient
+    cdef readonly object derivatives, curvatures, gradient
     cdef readonly double loss, curvature
 
     cdef LossKernel kernel
-    cdef const double[::1] targets, weights, shift, python_values
-    cdef const double[:, ::1] x, offsets
-    cdef double[:, ::1] row_margins, row_derivatives, factors, tallies, sums, totals
+    cdef const double[::1] targets, weights, python_values
+    cdef double[:, ::1] row_derivatives, factors, tallies, sums, totals
     cdef double[::1] row_curvatures
-    cdef Py_ssize_t K, block_rows, stride
+    cdef Py_ssize_t stride
     cdef double caution
-    cdef bint has_offsets, multiplies, finds_margins, accumulates, interleaves
+    cdef bint interleaves
 
-    def __init__(self, Matrix matrix, LossKernel kernel, responses, int n_parts):
-        super().__init__(matrix, n_parts)
-        self.targets, self.weights, self.offsets = responses
-        self.kernel, self.has_offsets = kernel, responses[2] is not None
-        self.K = self.stride = kernel.n_outputs
-        self.block_rows = min(
-            4 * (1 + BLOCK_ENTRIES * matrix.n_rows // (4 * matrix.n_stored + 1)), MOST_BLOCK_ROWS
-        )
-        self.row_margins = self.margins = np.empty((matrix.n_rows, self.K))
-
-    cdef int aim_at(self, x, shift) except -1:
-        self.x, self.shift, self.finds_margins = x, shift, True
-        self.multiplies = x is not None and self.matrix.n_stored > 0
-        return 0
-
-    def find_margins(self, x, shift):
-        """Only matrix · x + shift + offsets. An x of None is zero."""
-        self.aim_at(x, shift)
-        self.n_results = 0
-        self.run_over_rows(self.K)
-        self.finds_margins = self.multiplies = False
-        return self.margins
-
-    def run(self, x, shift, double caution):
-        """Evaluate the loss at the margins that `find_margins` would give."""
+    def run(self, LossKernel kernel, targets, weights, double caution):
         cdef Py_ssize_t d = self.matrix.n_columns
-        if self.kernel.calls_python:
-            # NumPy wants long vectors, so the pass is split around one call of the loss.
-            self.python_values, self.derivatives, self.curvatures = self.kernel.evaluate(
-                self.find_margins(x, shift), self.targets, caution
-            )
+        self.kernel, self.targets, self.weights, self.caution = kernel, targets, weights, caution
+        if kernel.calls_python:
+            self.evaluate_in_python()
         else:
-            self.aim_at(x, shift)
             self.derivatives = np.empty((self.matrix.n_rows, self.K))
             self.curvatures = np.empty(self.matrix.n_rows)
         self.row_derivatives, self.row_curvatures = self.derivatives, self.curvatures
@@ -91,13 +62,24 @@ cdef class FullPass(RowJob):
         self.tallies = np.zeros((self.n_parts, (sizeof(Tally) + CACHE_LINE) // sizeof(double)))
         self.sums = np.empty((self.n_parts, (d + 1) * self.stride + CACHE_LINE))
         self.totals = self.gradient = np.empty((d + 1, self.K))
-        self.accumulates, self.caution, self.n_results = True, caution, d + 1
+        self.n_results = d + 1
         self.run_over_rows(2 * self.K)
         self.sum_tallies()
         self.sums = None
         self.x = None
         self.offsets = None
         return self
+
+    cdef int evaluate_in_python(self) except -1:
+        """NumPy wants long vectors, so the pass is split around one call of the loss."""
+        x = np.asarray(self.x) if self.multiplies else None
+        offsets = np.asarray(self.offsets) if self.has_offsets else None
+        self.margins = find_margins(self.matrix, (x, self.shift, offsets), self.n_parts)
+        self.row_margins, self.multiplies = self.margins, False
+        self.python_values, self.derivatives, self.curvatures = self.kernel.evaluate(
+            self.margins, self.targets, self.caution
+        )
+        return 0
 
     cdef void sum_tallies(self) noexcept:
         cdef Tally* tally
@@ -108,39 +90,19 @@ cdef class FullPass(RowJob):
             self.curvature += tally.curvature
 
     cdef void begin(self, int part) noexcept nogil:
+        cdef double* sums = &self.sums[part, 0]
         cdef Py_ssize_t j
-        cdef double* sums
-        if self.accumulates:  # by the thread that will use them
-            sums = &self.sums[part, 0]
-            memset(sums, 0, self.sums.shape[1] * sizeof(double))
-            for j in range(self.matrix.n_columns if self.interleaves else 0):
-                sums[2 * j + 1] = self.x[j, 0]
+        memset(sums, 0, self.sums.shape[1] * sizeof(double))  # by the thread that will use them
+        for j in range(self.matrix.n_columns if self.interleaves else 0):
+            sums[2 * j + 1] = self.x[j, 0]
 
-    cdef void visit(self, Py_ssize_t first, Py_ssize_t stop, int part) noexcept nogil:
-        cdef Selection block = Selection(NULL, first, 0, stop, 0, WHOLE_ROWS)
-        while block.first < stop:
-            block.count = min(self.block_rows, stop - block.first)
-            if self.finds_margins:
-                self.write_margins(&block, part)
-            if self.accumulates:
-                self.evaluate(block.first, block.count, <Tally*>&self.tallies[part, 0])
-                self.accumulate(&block, part)
-            block.first += block.count
-
-    cdef void write_margins(self, Selection* block, int part) noexcept nogil:
-        cdef double* margins = &self.row_margins[block.first, 0]
-        cdef Operand x
+    cdef void visit_block(self, Selection* block, int part) noexcept nogil:
         if self.interleaves:
-            x = Operand(&self.sums[part, 1], 0, 2, 1)
-        elif self.multiplies:
-            x = Operand(<double*>&self.x[0, 0], 0, self.K, self.K)
-        if self.multiplies:
-            self.matrix.dot(block, &x, margins)
-        else:
-            memset(margins, 0, block.count * self.K * sizeof(double))
-        add_to_each(margins, block.count, &self.shift[0], self.K)
-        if self.has_offsets:
-            add_to_each(margins, 1, &self.offsets[block.first, 0], block.count * self.K)
+            self.write_margins(block, Operand(&self.sums[part, 1], 0, 2, 1))
+        elif not self.kernel.calls_python:
+            self.write_margins(block, self.coefficients())
+        self.evaluate(block.first, block.count, <Tally*>&self.tallies[part, 0])
+        self.accumulate(block, part)
 
     cdef void evaluate(self, Py_ssize_t first, Py_ssize_t count, Tally* tally) noexcept nogil:
         cdef Terms terms = Terms(

@@ -12,8 +12,8 @@ def expect_temporaries(double n_bytes):
     """Allocate and free one block of that size, without touching it.
 
     glibc then serves smaller blocks from its heap, and keeps twice that much of it when they are
-    freed, as it does after any array of that size. Otherwise every stage would pay for fresh pages,
-    which takes up to a fifth of a fit's time. Other allocators are not affected.
+    freed, for the rest of the process, as it does after any array of that size. Otherwise every
+    stage would pay for fresh pages: up to a fifth of a fit's time. Other allocators ignore it.
     """
     global largest_so_far
     cdef size_t size = <size_t>min(n_bytes, GREATEST_BLOCK)

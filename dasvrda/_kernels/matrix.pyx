@@ -263,7 +263,7 @@ cdef inline Py_ssize_t along_row(
             held.lane[0] = dense_dot(data, origin, values, &span)
     elif lanes_t is not Sixteen:
         if product.by_fours:
-            by_fours(product, values, indices, &span, &held)
+            take_fours(product, values, indices, &span, &held)
     for p in range(span.start, span.stop):
         value = value_at(values, p)
         at = (index_at(indices, p) - origin) * stride
@@ -285,7 +285,7 @@ cdef inline Py_ssize_t along_row(
     return n_lanes
 
 
-cdef inline void by_fours(
+cdef inline void take_fours(
     product_t* product,
     const value_t[::1] values,
     const index_t[::1] indices,
@@ -307,7 +307,7 @@ cdef inline void by_fours(
                 fetch_four(&product.operand, stride, indices, product.following.start)
                 product.following.start += 4
         for e in range(4):
-            places[e] = place_of(&product.operand, stride, index_at(indices, p + e))
+            places[e] = address_of(&product.operand, stride, index_at(indices, p + e))
             for lane in range(n_lanes):
                 if product_t is Dot:
                     terms[e].lane[lane] = value_at(values, p + e) * places[e][lane]
@@ -328,7 +328,9 @@ cdef inline void by_fours(
     span.start = p
 
 
-cdef inline double* place_of(Operand* operand, Py_ssize_t stride, Py_ssize_t column) noexcept nogil:
+cdef inline double* address_of(
+    Operand* operand, Py_ssize_t stride, Py_ssize_t column
+) noexcept nogil:
     return operand.data + stride * (column - operand.first_column)
 
 
@@ -337,14 +339,14 @@ cdef inline void fetch_four(
 ) noexcept nogil:
     cdef Py_ssize_t e
     for e in range(4):
-        prefetch(place_of(operand, stride, index_at(indices, p + e)))
+        prefetch(address_of(operand, stride, index_at(indices, p + e)))
 
 
 cdef inline void fetch_lines(
     product_t* product, const index_t[::1] indices, Span span, Py_ssize_t p
 ) noexcept nogil:
     cdef Py_ssize_t line, column = index_at(indices, min(p, span.stop - 1))
-    cdef char* place = <char*>place_of(&product.operand, product.operand.stride, column)
+    cdef char* place = <char*>address_of(&product.operand, product.operand.stride, column)
     for line in range(3):
         prefetch(place + line * CACHE_LINE)
 

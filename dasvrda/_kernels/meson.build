@@ -29,6 +29,7 @@ kernels = [
   'heap',
   'lazy',
   'losses',
+  'margins',
   'matrix',
   'prox',
   'quadratic',

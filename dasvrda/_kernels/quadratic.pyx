@@ -20,7 +20,8 @@ cdef enum:
     MOST_SWEEPS = 30
     MOST_ROUNDS = 20  # of freeing variables; only rounding would call for more
     SPARE_PLACES = 32  # in the factor, for variables freed later
-    HELD = -1
+    HELD = -1  # the place of a variable that has none
+    VACANT = -1  # the variable of a place that has none
 
 ctypedef struct Variable:
     Term term
@@ -59,7 +60,7 @@ cdef class Program:
     cdef Py_ssize_t size
     cdef Factor factor
     # For each place in the factor:
-    cdef Py_ssize_t[::1] members  # its variable, or HELD
+    cdef Py_ssize_t[::1] members  # its variable, or VACANT
     cdef double[::1] residuals, direction, targets
 
     def __init__(self, hessian, gradient, start, const double[:, ::1] terms, double damping):
@@ -153,7 +154,7 @@ cdef class Program:
         cdef double scale = self.variables[j].scale
         for k in range(first, stop):
             other = self.members[k]
-            row[k] = 0 if other == HELD else (
+            row[k] = 0 if other == VACANT else (
                 self.hessian[j, other] * scale * self.variables[other].scale
             )
         row[self.variables[j].place] = 1
@@ -165,7 +166,7 @@ cdef class Program:
         for k in range(self.factor.size):
             j = self.members[k]
             self.residuals[k] = 0
-            if j != HELD:
+            if j != VACANT:
                 self.targets[k] = self.x[j]
                 self.residuals[k] = self.slopes[j] + self.variables[j].piece.slope
                 self.residuals[k] *= self.variables[j].scale
@@ -174,7 +175,7 @@ cdef class Program:
                 has_arrived = self.take_leg()
             PyErr_CheckSignals()
         for k in range(self.factor.size):
-            if self.members[k] != HELD:
+            if self.members[k] != VACANT:
                 self.move(self.members[k], self.targets[k])
         return 0
 
@@ -187,17 +188,17 @@ cdef class Program:
             self.direction[k] = -self.residuals[k]
         self.factor.solve(&self.direction[0])
         for k in range(size):
-            if self.members[k] != HELD:
+            if self.members[k] != VACANT:
                 self.direction[k] *= self.variables[self.members[k]].scale
                 length = smaller(self.room(k), length)
         for k in range(size):
             j = self.members[k]
-            if j == HELD:
+            if j == VACANT:
                 continue
             piece = self.variables[j].piece
             if length < 1 and self.room(k) <= length:
                 self.move(j, piece.high if self.direction[k] > 0 else piece.low)
-                self.variables[j].place = self.members[k] = HELD
+                self.variables[j].place, self.members[k] = HELD, VACANT
                 self.residuals[k] = 0
                 self.factor.drop(k)
             else:
@@ -214,7 +215,7 @@ cdef class Program:
         return room if room >= 0 and self.direction[k] != 0 else INFINITY
 
     cdef double fall_from(self, const double[::1] start, const double[::1] slopes) noexcept:
-        """By the trapezoidal rule, which is exact for a quadratic and keeps a tiny fall's digits."""
+        """The trapezoidal rule is exact for a quadratic, and keeps a tiny fall's digits."""
         cdef Py_ssize_t j
         cdef double fall = 0
         for j in range(self.size):

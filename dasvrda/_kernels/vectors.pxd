@@ -2,7 +2,9 @@ cdef enum:
     LANES = 8  # independent sums, which vectorise
 
 
-cdef inline double sum_of_products(const double* a, const double* b, Py_ssize_t size) noexcept nogil:
+cdef inline double sum_of_products(
+    const double* a, const double* b, Py_ssize_t size
+) noexcept nogil:
     cdef Py_ssize_t lane, j = 0
     cdef double sums[LANES]
     cdef double total = 0

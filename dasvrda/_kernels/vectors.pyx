@@ -1,4 +1,4 @@
-"""Sums over vectors, each in one loop. Not by BLAS, whose idle threads would spin on our cores.
+"""The drivers' arithmetic on long vectors, each piece in one loop and without BLAS.
 
 `steps` has a number for each entry of the coefficients, or one for all.
 """
@@ -19,11 +19,11 @@ def inner(first, second):
         raise ValueError(f"cannot multiply {a.shape[0]} numbers by {b.shape[0]}")
     if a.shape[0]:
         with nogil:
-            sum_products(&a[0], &b[0], a.shape[0], &total)
+            inner_vectorised(&a[0], &b[0], a.shape[0], &total)
     return total
 
 
-cdef vectorised sum_products(
+cdef vectorised inner_vectorised(
     const double* a, const double* b, Py_ssize_t size, double* total
 ) noexcept nogil:
     total[0] = sum_of_products(a, b, size)

@@ -7,11 +7,12 @@ import numpy as np
 
 from dasvrda._kernels.full_pass import FullPass
 from dasvrda._kernels.gram import gram
+from dasvrda._kernels.margins import find_margins
 from dasvrda._kernels.matrix import Matrix
 from dasvrda._kernels.restrict import copy_columns
 from dasvrda._kernels.survey import column_moments, squared_row_norms
 from dasvrda._kernels.vectors import inner
-from dasvrda._model.losses import NAMED_LOSSES, LossModel
+from dasvrda._model.losses import LossModel
 from dasvrda._rows.centring import (
     centre_columns,
     centre_hessian,
@@ -42,6 +43,14 @@ class Responses(NamedTuple):
     targets: Floats  # as the loss's kernel takes them
     weights: Floats  # with sum 1 over all the data
     offsets: Floats | None  # (n, K)
+
+
+class Predictor(NamedTuple):
+    """The margins are X · coefficients + shift + offsets. None stands for zeros."""
+
+    coefficients: Floats | None
+    shift: Floats
+    offsets: Floats | None
 
 
 @dataclass(frozen=True)
@@ -81,32 +90,31 @@ class MemoryRows(Rows):
         )
         return cls(matrix, responses, layout, counts_by_part)
 
-    def _new_pass(self, responses: Responses) -> FullPass:
+    @property
+    def _parts_of_pass(self) -> int:
         layout, n_outputs = self.layout, self.layout.loss.n_outputs
-        n_parts = parts_for(self.matrix, layout.n_threads, n_outputs, layout.n_features * n_outputs)
-        return FullPass(self.matrix, layout.loss.kernel(), responses, n_parts)
+        return parts_for(self.matrix, layout.n_threads, n_outputs, layout.n_features * n_outputs)
 
-    def _shift(self, x: Floats) -> Floats:
-        layout = self.layout
-        return intercept_of(x, layout.centre) if layout.has_intercept else np.zeros(x.shape[1])
+    def _predictor(self, x: Floats) -> Predictor:
+        layout, coefficients = self.layout, x[: self.layout.n_features]
+        is_zero = not (np.count_nonzero(coefficients[:64]) or coefficients.any())
+        shift = intercept_of(x, layout.centre) if layout.has_intercept else np.zeros(x.shape[1])
+        return Predictor(None if is_zero else coefficients, shift, self.responses.offsets)
 
-    def _summary(self, terms: FullPass) -> Evaluation:
-        gradient, centre = terms.gradient, self.layout.centre
-        if centre is not None:
-            gradient[centre.columns] -= centre.means[:, None] * gradient[-1]
-        gradient = gradient if self.layout.has_intercept else gradient[:-1]
+    def _full_pass(self, predictor: Predictor, caution: float) -> Evaluation:
+        layout, (targets, weights, _) = self.layout, self.responses
+        terms = FullPass(self.matrix, predictor, self._parts_of_pass)
+        gradient = terms.run(layout.loss.kernel(), targets, weights, caution).gradient
+        if layout.centre is not None:
+            gradient[layout.centre.columns] -= layout.centre.means[:, None] * gradient[-1]
+        gradient = gradient if layout.has_intercept else gradient[:-1]
         return Evaluation(terms.loss, gradient, terms.curvature, terms)
 
-    def _unless_zero(self, x: Floats) -> Floats | None:
-        coefficients = x[: self.layout.n_features]
-        return coefficients if np.count_nonzero(coefficients[:64]) or coefficients.any() else None
-
     def evaluate(self, x: Floats, caution: float = 1.0) -> Evaluation:
-        full_pass = self._new_pass(self.responses)
-        return self._summary(full_pass.run(self._unless_zero(x), self._shift(x), caution))
+        return self._full_pass(self._predictor(x), caution)
 
     def freeze(self, x: Floats) -> "MemoryRows":
-        margins = self._new_pass(self.responses).find_margins(self._unless_zero(x), self._shift(x))
+        margins = find_margins(self.matrix, self._predictor(x), self._parts_of_pass)
         bounds = np.zeros(self.layout.n_rows + 1, dtype=np.int64)
         empty = Matrix(None, None, bounds, (0, 0), is_sorted=True, is_distinct=True)
         columns = self.layout.columns.take(bounds[:0])
@@ -116,7 +124,7 @@ class MemoryRows(Rows):
     def evaluate_frozen(self, frozen: Rows) -> Evaluation:
         assert isinstance(frozen, MemoryRows)
         no_shift = np.zeros(self.layout.loss.n_outputs)
-        return self._summary(self._new_pass(frozen.responses).run(None, no_shift, 1.0))
+        return self._full_pass(Predictor(None, no_shift, frozen.responses.offsets), 1.0)
 
     def loss_excess(self, evaluation: Evaluation, scale: float) -> float:
         terms, (targets, weights, _) = evaluation.terms, self.responses
@@ -161,9 +169,8 @@ class MemoryRows(Rows):
         direction = np.zeros((self.layout.n_features, 1))
         steps = np.broadcast_to(metric.features, len(direction))[centre.columns]
         direction[centre.columns, 0] = -2 * steps * centre.means
-        responses, constant = self.responses._replace(offsets=None), inner(steps, centre.means**2)
-        products = FullPass(self.matrix, NAMED_LOSSES["squared"].kernel(), responses, n_parts)
-        return products.find_margins(direction, np.array([constant]))[:, 0]
+        constant = np.array([inner(steps, centre.means**2)])
+        return find_margins(self.matrix, Predictor(direction, constant, None), n_parts)[:, 0]
 
     def draw(
         self,

@@ -50,6 +50,12 @@ def test_the_most_extreme_chances_never_bring_a_row_without_mass(masses, shape, 
     ].all()
 
 
+@pytest.mark.parametrize("mass", [0, np.inf, np.nan])
+def test_masses_without_a_positive_and_finite_sum_are_refused(mass):
+    with pytest.raises(ValueError, match="positive and finite"):
+        draw(np.full(5, float(mass)), (3, 2), 0)
+
+
 def test_every_batch_is_unbiased_whatever_its_place_in_the_stage():
     masses, (m, b), n_seeds = np.array([0, 5, 0.3, 0, 1, 2.2, 0.1, 7, 0]), (4, 3), 5000
     draws = np.array([draw(masses, (m, b), s) for s in range(n_seeds)])
@@ -58,8 +64,8 @@ def test_every_batch_is_unbiased_whatever_its_place_in_the_stage():
     assert (np.abs(errors) <= 4 * counts.std(axis=0) / np.sqrt(n_seeds)).all()
 
 
-@examples(50)
-@given(st.integers(40, 500), seeds)
-def test_the_two_draws_of_a_row_never_fall_in_neighbouring_batches(n_rows, seed):
-    rows = draw(np.ones(n_rows), (2 * n_rows, 1), seed).ravel()
-    assert (rows[1:] != rows[:-1]).all()
+def test_the_draws_of_a_row_lie_far_apart_in_a_stage_of_any_length():
+    for n_rows in range(10, 1000):
+        rows = draw(np.ones(n_rows), (3 * n_rows, 1), n_rows).ravel()
+        times = np.argsort(rows, kind="stable").reshape(n_rows, 3)
+        assert np.diff(times).min() >= len(rows) / 12

@@ -90,7 +90,7 @@ def test_full_pass(X, loss_or_classes, n_parts, rng):
     values, derivatives = _psi(loss, margins if K > 1 else margins[:, 0], y)
     weighted = weights[:, None] * derivatives.reshape(n, K)
 
-    result = FullPass(as_matrix(X, 1), kernel, (y, weights, offsets), n_parts).run(x, shift, 0.0)
+    result = FullPass(as_matrix(X, 1), (x, shift, offsets), n_parts).run(kernel, y, weights, 0.0)
     assert_close(result.margins, margins, 1e-13, floor=1)
     assert result.loss == pytest.approx(weights @ values, rel=1e-13, abs=1e-13)
     assert result.curvature == pytest.approx(weights @ result.curvatures, rel=1e-13)
@@ -100,17 +100,17 @@ def test_full_pass(X, loss_or_classes, n_parts, rng):
 
 def test_a_row_without_weight_may_overflow():
     matrix, weights = as_matrix(np.array([[1e4], [0.0]]), 1), np.array([0.0, 1.0])
-    full_pass = FullPass(matrix, model_of("poisson").kernel(), (np.zeros(2), weights, None), 1)
-    result = full_pass.run(np.ones((1, 1)), np.zeros(1), 1.0)
+    full_pass = FullPass(matrix, (np.ones((1, 1)), np.zeros(1), None), 1)
+    result = full_pass.run(model_of("poisson").kernel(), np.zeros(2), weights, 1.0)
     assert_array_equal([result.curvatures, result.gradient[:, 0]], [[0, 1]] * 2)
     assert result.loss == 1
 
 
 def test_the_loss_of_many_rows_keeps_its_last_digits():
     n = 300_000
-    responses = np.full(n, 0.1), np.full(n, 1 / n), None
-    full_pass = FullPass(as_matrix(np.zeros((n, 1)), 1), model_of("squared").kernel(), responses, 1)
-    assert full_pass.run(None, np.zeros(1), 0.0).loss == pytest.approx(0.005, rel=1e-15, abs=0)
+    full_pass = FullPass(as_matrix(np.zeros((n, 1)), 1), (None, np.zeros(1), None), 1)
+    result = full_pass.run(model_of("squared").kernel(), np.full(n, 0.1), np.full(n, 1 / n), 0.0)
+    assert result.loss == pytest.approx(0.005, rel=1e-15, abs=0)
 
 
 @pytest.mark.parametrize("K", [1, 20])
@@ -124,8 +124,8 @@ def test_a_pass_over_more_columns_than_the_cache_holds(K, with_x):
     loss, y = "multinomial" if K > 1 else "squared", rng.integers(0, 20, n).astype(float)
     kernel = MultinomialLoss(K) if K > 1 else model_of(loss).kernel()
     x = rng.normal(size=(d, K)) * with_x
-    full_pass = FullPass(as_matrix(X, 1), kernel, (y, np.ones(n), None), 2)
-    result = full_pass.run(x if with_x else None, np.zeros(K), 0.0)
+    full_pass = FullPass(as_matrix(X, 1), (x if with_x else None, np.zeros(K), None), 2)
+    result = full_pass.run(kernel, y, np.ones(n), 0.0)
     assert_close(result.gradient[:-1], X.T @ _psi(loss, (X @ x).squeeze(), y)[1].reshape(n, K))
 
 
@@ -133,8 +133,8 @@ def test_a_pass_long_enough_to_pause_for_interrupts():
     """Each part takes its rows in several rounds: there are 2 · 64 · 16 · 20,000 units of work."""
     rng, n, K = np.random.default_rng(0), 20_000, 64
     A, x, y = rng.normal(size=(n, 2)), rng.normal(size=(2, K)), rng.integers(0, K, n).astype(float)
-    full_pass = FullPass(as_matrix(A, 1), MultinomialLoss(K), (y, np.ones(n), None), 2)
-    result = full_pass.run(x, np.zeros(K), 0.0)
+    full_pass = FullPass(as_matrix(A, 1), (x, np.zeros(K), None), 2)
+    result = full_pass.run(MultinomialLoss(K), y, np.ones(n), 0.0)
     assert_close(result.gradient[:-1], A.T @ _psi("multinomial", A @ x, y)[1])
 
 

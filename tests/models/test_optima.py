@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from sklearn import linear_model, svm
 
 import dasvrda
-from dasvrda import L1L2, GroupLasso
+from dasvrda import L1L2, GroupLasso, Method
 from tests.models import oracle
 from tests.models.oracle import EVERYTHING, LOSSES, PENALTIES, make_case
 
@@ -26,8 +26,9 @@ GRID = [
 def test_against_cvxpy(loss, name, extras):
     case, penalty = make_case(loss, extras), PENALTIES[name]
     optimum = oracle.cvxpy_optimum(case, penalty)
-    for tol, sparse in ((1e-2, True), (1e-8, True), (1e-8, False)):
-        result = case.solve(penalty, tol=tol, sparse=sparse)
+    # On data so small, the default leaves little to the stages.
+    for tol, sparse, newton in (1e-2, 1, False), (1e-8, 1, False), (1e-8, 1, True), (1e-8, 0, True):
+        result = case.solve(penalty, tol=tol, sparse=bool(sparse), method=Method(newton=newton))
         assert result.coef.shape == case.shape
         assert result.stop_reason == ("stationary" if name in oracle.WITHOUT_GAP else "gap")
         assert np.isinf(result.gap) == (name in oracle.WITHOUT_GAP)

@@ -55,6 +55,8 @@ def test_user_loss(loss, name, extras):
     optimum = oracle.cvxpy_optimum(case, penalty)
     assert_optimal(lambda tol: case.solve(penalty, bare, tol=tol), optimum, False)
     assert_optimal(lambda tol: case.solve(penalty, full, tol=tol), optimum, name != "none")
+    stages = dasvrda.Method(newton=False)
+    assert_optimal(lambda tol: case.solve(penalty, bare, tol=tol, method=stages), optimum, False)
 
 
 @pytest.mark.parametrize(("loss", "extras"), [("squared", ()), ("multinomial", EVERYTHING)])

@@ -150,3 +150,35 @@ def test_a_step_size_near_divergence_converges_or_is_blamed(step_size):
     else:
         return assert_honest(task, result)
     assert "step_size" in blame
+
+
+@pytest.mark.parametrize("exponent", np.arange(-163, -159, 0.25))
+def test_rows_whose_masses_underflow_can_still_be_drawn(exponent):
+    task, method = regression(1000, 5), Method(newton=False)
+    result = task.solve(X=task.X * 10**exponent, method=method, tol=0, max_passes=8, warn=False)
+    assert result.objective <= task.null_objective() * (1 + 1e-12)
+
+
+@pytest.mark.parametrize(
+    "recipe",
+    [
+        Recipe("huber", "l1", 0.01, (8, 40), 1, "correlated", targets="lopsided", seed=619),
+        Recipe(
+            "huber",
+            "l1",
+            1e-4,
+            (8, 40),
+            1,
+            "all but equal",
+            "scaled",
+            "lopsided",
+            "integers",
+            False,
+            True,
+            752,
+        ),
+    ],
+)
+def test_newton_steps_find_the_sharp_turns_of_a_nearly_straight_loss(recipe):
+    task = recipe.task()
+    assert_solved(task, task.solve(max_passes=1500))

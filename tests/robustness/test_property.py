@@ -11,11 +11,13 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
-from dasvrda import ConvergenceWarning
+from dasvrda import ConvergenceWarning, Method
 from tests.robustness.judge import assert_honest, assert_path_honest, assert_solved
 from tests.robustness.recipes import CHOICES, Recipe
 
 LONG_RUN = int(os.environ.get("DASVRDA_EXAMPLES", "0"))
+# On data so small, the default leaves little to the stages.
+methods = st.sampled_from([Method(), Method(newton=False)])
 
 
 def examples(count):
@@ -34,12 +36,12 @@ def recipes(**narrowed):
 
 
 @examples(60)
-@given(recipes(), st.booleans())
-def test_converges_truly_or_warns(recipe, is_sparse):
-    task, limit = recipe.task(), {} if LONG_RUN else {"max_passes": 500}
+@given(recipes(), st.booleans(), methods)
+def test_converges_truly_or_warns(recipe, is_sparse, method):
+    task, options = recipe.task(), {"method": method} | ({} if LONG_RUN else {"max_passes": 500})
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        result = task.solve(X=sparse.csr_array(task.X) if is_sparse else task.X, **limit)
+        result = task.solve(X=sparse.csr_array(task.X) if is_sparse else task.X, **options)
     assert [warning.category for warning in caught] == [ConvergenceWarning] * (not result.converged)
     assert_honest(task, result)
 
@@ -59,10 +61,10 @@ def test_converges_on_reasonable_problems(recipe):
 
 
 @examples(25)
-@given(recipes(), st.floats(1, 12), st.sampled_from([0, 1e-2, 1e-6]))
-def test_a_run_cut_short_is_honest_and_within_its_passes(recipe, max_passes, tol):
+@given(recipes(), st.floats(1, 12), st.sampled_from([0, 1e-2, 1e-6]), methods)
+def test_a_run_cut_short_is_honest_and_within_its_passes(recipe, max_passes, tol, method):
     task = recipe.task()
-    result = task.solve(max_passes=max_passes, tol=tol, warn=False)
+    result = task.solve(max_passes=max_passes, tol=tol, method=method, warn=False)
     assert result.n_passes <= max_passes
     assert_honest(task, result, tol)
 
