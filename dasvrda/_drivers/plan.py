@@ -27,7 +27,7 @@ MOST_TABLE_ENTRIES = 1 << 24
 
 LEAST_DRAWN_SHARE = 0.4  # of the rows, in a stage
 # A batch's rows should cost this many times what a step costs in any case.
-AMORTISATION = 10.0
+AMORTISATION = 20.0
 # The multiple of the noise-limited step that a batch size must leave room for.
 ROOM = 10.0
 
