@@ -17,7 +17,8 @@ from dasvrda._rows.interface import Layout
 from dasvrda._types import Flags, Floats
 
 MOST_COEFFICIENTS = 1200
-CAUTION = 1e-4
+# How much of the loss's stand-in curvature a Hessian has.
+USUAL_CAUTION, LEAST_CAUTION = 1e-4, 1e-8
 FIRST_DAMPING, LEAST_DAMPING = 1e-8, 1e-13
 MOST_TRIALS = 8
 LEAST_SHARE, GREATEST_SHARE = 1e-3, 0.4  # of a failed step, for the next trial
@@ -34,7 +35,7 @@ class Verdict(IntEnum):
 
 class Newton:
     def __init__(self) -> None:
-        self.damping = FIRST_DAMPING
+        self.damping, self.caution = FIRST_DAMPING, USUAL_CAUTION
         self.last_gain = math.inf
         self.chosen: Flags = np.zeros((1, 1), dtype=bool)  # the entries of x that a step takes
         self.kept: Floats | None = None  # a Hessian in those
@@ -71,6 +72,7 @@ class Newton:
         """Take the step that `price` has prepared. Return `point` if it is no better."""
         is_fresh = self.kept is None
         x, promised = self._minimise_model(problem, point)
+        self.caution = USUAL_CAUTION
         for trial in range(MOST_TRIALS):
             if not (promised > 0 and problem.budget.affords(1)):
                 break
@@ -114,7 +116,7 @@ class Newton:
 
     def go_all_the_way(self) -> None:
         """Let the next step follow flat directions to their end."""
-        self.damping, self.kept = LEAST_DAMPING, None
+        self.damping, self.caution, self.kept = LEAST_DAMPING, LEAST_CAUTION, None
 
     def promise(self, problem: Problem, point: Point) -> float:
         """What the step that `price` has prepared would gain, by its model."""
@@ -124,7 +126,7 @@ class Newton:
         chosen, features = self.chosen, problem.features
         if self.kept is None:
             problem.budget.spent += 1
-            self.kept = problem.rows.hessian(point.evaluation, chosen, CAUTION)
+            self.kept = problem.rows.hessian(point.evaluation, chosen, self.caution)
             self.outlay += self.cost_of_hessian * problem.rows.layout.loss.is_quadratic
         hessian, gradient = self.kept, point.gradient[chosen]
         terms, quadratic = problem.penalty.local_model(point.x[features], chosen[features])

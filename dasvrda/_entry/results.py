@@ -35,8 +35,8 @@ class Result:
         The rows read by full passes and mini-batches, divided by the number of rows. A Newton
         step's Hessian counts as a pass.
     history : structured ndarray
-        The fields of `Progress`, with a row for each stage. The last row, which is there even if
-        no stage was needed, is that of this result.
+        The fields of `Progress`, with a row for each stage or Newton step. The last row, which is
+        there even if none was needed, is that of this result.
     """
 
     coef: Floats

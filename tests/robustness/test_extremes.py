@@ -182,3 +182,21 @@ def test_rows_whose_masses_underflow_can_still_be_drawn(exponent):
 def test_newton_steps_find_the_sharp_turns_of_a_nearly_straight_loss(recipe):
     task = recipe.task()
     assert_solved(task, task.solve(max_passes=1500))
+
+
+def test_a_gain_where_a_hinge_is_flat_is_not_missed():
+    task = Recipe(
+        loss="smoothed_hinge",
+        penalty="some unpenalised",
+        strength=0.0001,
+        shape=(40, 20),
+        density=1.0,
+        columns="scaled",
+        rows="scaled",
+        targets="exact",
+        weights="extreme",
+        fit_intercept=False,
+        has_offset=False,
+        seed=1579,
+    ).task()
+    assert_honest(task, task.solve(max_passes=400, warn=False))
