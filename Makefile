@@ -61,7 +61,7 @@ run-sanitized: $(VENV)/has-package $(VENV)/has-group-kernel-test
 check-wheel: ## build dist/, and try its wheel with only NumPy and SciPy
 	PYTHON='$(PYTHON)' bash .ci/check-wheel
 
-peers: $(VENV)/has-extra-race ## add the solvers that the race runs against
+peers: $(VENV)/has-group-peer-build $(VENV)/has-extra-race ## add the solvers that the race runs against
 
 bench: $(VENV)/has-package $(VENV)/has-group-bench ## the asv benchmarks, or ASV='continuous main HEAD'
 	cd asv_bench && asv machine --yes > /dev/null && asv $(ASV)

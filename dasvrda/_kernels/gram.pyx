@@ -23,6 +23,8 @@ def gram(Matrix matrix, centre, chosen, weights, probabilities, int n_parts):
     """
     cdef Gram job = Gram(matrix, n_parts)
     cdef Py_ssize_t size = np.count_nonzero(chosen)
+    if size == 0:
+        return np.empty((0, 0))
     places = np.full(chosen.shape[::-1], -1, dtype=np.int32)
     places.T[chosen] = np.arange(size)
     halves = np.zeros((n_parts, size + CACHE_LINE // sizeof(double), size))
