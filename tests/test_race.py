@@ -154,6 +154,14 @@ def test_ablation_switches_off_each_switch_that_is_on():
     assert variants["on=False"] == dataclasses.replace(method, on=False)
 
 
+def test_ablation_counts_only_the_problems_that_a_variant_changes(tmp_path):
+    record = Record(TOY, tmp_path)
+    record.observe([1.0])
+    slowdowns = {TOY: ablation.slowdowns(record, limit=60, rounds=1)}
+    assert "working_set=False" not in slowdowns[TOY]  # twelve features get no working set
+    assert "| `newton=False` | 1 |" in tables.ablation_table(slowdowns)
+
+
 @pytest.mark.parametrize("intercept", [False, True])
 @pytest.mark.parametrize(
     "model", [("logistic", 0.01, 0), ("logistic", 0, 1e-5), ("squared", 0.01, 0)]

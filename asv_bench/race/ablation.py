@@ -2,7 +2,7 @@
 
 import dataclasses
 import time
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,34 +30,52 @@ def variants(default: Any) -> dict[str, Any]:
     }
 
 
-def slowdowns(record: Record, limit: float) -> dict[str, Slowdowns]:
+class _Timed(NamedTuple):
+    """Seconds to reach the accuracy and to certify it, and the objectives on the way."""
+
+    reach: Figure
+    certify: Figure
+    objectives: list[float]
+
+
+def slowdowns(record: Record, limit: float, rounds: int) -> dict[str, Slowdowns]:
     """Return each variant's times on one problem, divided by the default's.
 
-    Centring acts only with an intercept, so a problem that has one serves for that alone.
+    A variant that repeats the default's run to the last bit is left out, as its ratio would be
+    all noise. Centring acts only with an intercept, so a problem that has one serves for that alone.
     """
     from dasvrda import Method
 
-    _times(record, Method(), limit)  # so that the default is not the one to meet cold caches
-    reach, certify = _times(record, Method(), limit)
+    first = _timed(record, Method(), limit)  # it also warms the caches
+    limit = min(limit, _PATIENCE * first.certify.value)
     result = {}
     for name, method in variants(Method()).items():
-        if method.centering != record.problem.intercept:
-            times = _times(record, method, min(limit, _PATIENCE * certify.value))
-            result[name] = (times[0] / reach, times[1] / certify)
+        if method.centering == record.problem.intercept:
+            continue
+        changed = [_timed(record, method, limit)]
+        if changed[0].objectives == first.objectives:
+            continue
+        default = [_timed(record, Method(), limit)]
+        while len(default) < rounds and not changed[0].certify.relation:
+            changed.append(_timed(record, method, limit))
+            default.append(_timed(record, Method(), limit))
+        slow, fast = (min(runs, key=lambda run: run.certify.value) for runs in (changed, default))
+        result[name] = (slow.reach / fast.reach, slow.certify / fast.certify)
     return result
 
 
-def _times(record: Record, method: Any, limit: float) -> tuple[Figure, Figure]:
-    """Return the seconds to reach the accuracy and to certify it, both from one fit."""
+def _timed(record: Record, method: Any, limit: float) -> _Timed:
     instance = load(record.problem)
     started = time.perf_counter()
     result = ours.solve(instance, method=method, callback=ours.stop_after(limit), warn=False)
     seconds = time.perf_counter() - started
-    unfinished = Figure(seconds, ">")
+    history, unfinished = result.history, Figure(seconds, ">")
+    objectives = history["objective"].tolist()
     if not record.reaches(Run(seconds, instance.objectives(ours.answer_of(result))), ACCURACY):
-        return (UNKNOWN, UNKNOWN) if result.converged else (unfinished, unfinished)
-    history = result.history
+        missed = UNKNOWN if result.converged else unfinished
+        return _Timed(missed, missed, objectives)
     accurate = history["objective"] <= record.optimum + ACCURACY * record.null_objective
     accurate[-1] = True
     afterwards = history["seconds"][-1] - history["seconds"][np.argmax(accurate)]
-    return Figure(seconds - float(afterwards)), Figure(seconds) if result.converged else unfinished
+    certify = Figure(seconds) if result.converged else unfinished
+    return _Timed(Figure(seconds - float(afterwards)), certify, objectives)

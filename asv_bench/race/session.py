@@ -89,7 +89,8 @@ class Session:
         for problem in self._selected(suite.problems):
             slowdowns[problem] = {}
             for each in problem, replace(problem, intercept=True):
-                slowdowns[problem] |= ablation.slowdowns(self._record(each, suite), suite.limit)
+                record = self._record(each, suite)
+                slowdowns[problem] |= ablation.slowdowns(record, suite.limit, suite.rounds)
             _progress("ablation", problem, "timed")
         if slowdowns:
             self._report("ablation", tables.ablation_table(slowdowns))

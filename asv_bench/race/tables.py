@@ -40,15 +40,16 @@ def race_table(suite: Suite, outcomes: list[Outcome]) -> str:
 
 
 def ablation_table(slowdowns: dict[Problem, dict[str, Slowdowns]]) -> str:
-    """Return a row for each variant: its mean slowdowns, and where it costs the most."""
+    """Return a row for each variant: its slowdowns where it matters, and where it costs most."""
     rows = []
-    for name in next(iter(slowdowns.values())):
-        reach, certify = zip(*(variants[name] for variants in slowdowns.values()), strict=True)
-        worst, where = max(zip(certify, slowdowns, strict=True), key=lambda pair: pair[0].value)
+    for name in sorted({name for variants in slowdowns.values() for name in variants}):
+        changed = {problem: each[name] for problem, each in slowdowns.items() if name in each}
+        reach, certify = zip(*changed.values(), strict=True)
+        worst, where = max(zip(certify, changed, strict=True), key=lambda pair: pair[0].value)
         figures = (mean_of(list(reach)), _greatest(reach), mean_of(list(certify)), worst)
-        rows.append([f"`{name}`", *map(ratio, figures), where.title])
-    header = ["change", "to reach: mean", "worst", "to certify: mean", "worst", "worst to certify"]
-    return _table(header, rows, text_columns=1)
+        rows.append([f"`{name}`", str(len(changed)), *map(ratio, figures), where.title])
+    means = ["to reach: mean", "worst", "to certify: mean", "worst"]
+    return _table(["change", "problems", *means, "worst to certify"], rows, text_columns=1)
 
 
 def milliseconds(seconds: Figure) -> str:
