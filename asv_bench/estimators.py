@@ -53,8 +53,8 @@ def print_cross_validation(X: Any, y: Any) -> None:
 
     scikit-learn's other L1 solver, saga, would take many minutes.
     """
-    shared: dict[str, Any] = {"Cs": CS, "cv": N_FOLDS, "penalty": "l1", "n_jobs": 2}
-    shared["random_state"] = 0
+    shared: dict[str, Any] = {"Cs": CS, "cv": N_FOLDS, "l1_ratios": [1], "n_jobs": 2}
+    shared |= {"random_state": 0, "use_legacy_attributes": False}
     ours, theirs = linear_model.LogisticRegressionCV, sklearn.linear_model.LogisticRegressionCV
     entrants = {
         "dasvrda": ours(**shared),
@@ -65,10 +65,10 @@ def print_cross_validation(X: Any, y: Any) -> None:
     for name, model in entrants.items():
         # Threads spare scikit-learn the start of worker processes.
         with warnings.catch_warnings(), joblib.parallel_backend("threading"):
-            warnings.simplefilter("ignore", FutureWarning)  # of the spelling `penalty`
+            warnings.simplefilter("ignore", FutureWarning)  # of its changing spellings
             duration = seconds(partial(model.fit, X, y))
-        accuracy = model.scores_[1].mean(axis=0).max()
-        row = f"{duration:8.2f}{model.C_[0]:7.2f}{accuracy:10.4f}"
+        accuracy = model.scores_.mean(axis=0).max()
+        row = f"{duration:8.2f}{model.C_:7.2f}{accuracy:10.4f}"
         print(f"{name:26}{row}{objective(model, X, y):13.9f}", flush=True)
 
 
@@ -76,7 +76,7 @@ def objective(model: Any, X: Any, y: Any) -> float:
     """That of the final model, at the C that it chose."""
     coef = model.coef_[0]
     loss = np.logaddexp(0, -y * (X @ coef + model.intercept_[0])).mean()
-    return float(loss + np.abs(coef).sum() / (model.C_[0] * len(y)))
+    return float(loss + np.abs(coef).sum() / (model.C_ * len(y)))
 
 
 def main() -> None:

@@ -1,21 +1,15 @@
 """`LogisticRegression`."""
 
-import warnings
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from dasvrda.linear_model import _inputs, _parameters
+from dasvrda.linear_model import _inputs, _parameters, _spellings
 from dasvrda.linear_model._classifier import LinearClassifier
 from dasvrda.linear_model._labels import Labels, labels_of
-from dasvrda.linear_model._parameters import Floats, Seed
+from dasvrda.linear_model._parameters import Seed
 from dasvrda.linear_model._tasks import elastic_net
 
 if TYPE_CHECKING:
     from typing_extensions import Self
-
-SOLVERS = ("lbfgs", "liblinear", "newton-cg", "newton-cholesky", "sag", "saga", "dasvrda")
-PENALTIES = ("l1", "l2", "elasticnet", None, "deprecated")
 
 
 class LogisticRegression(LinearClassifier):
@@ -28,9 +22,11 @@ class LogisticRegression(LinearClassifier):
     ----------
     penalty : {"l1", "l2", "elasticnet", None}, optional
         The older way to choose the penalty. "l1" and "l2" override `l1_ratio`, and None overrides
-        `C`. The default, scikit-learn's "deprecated", leaves it to those two.
+        the strength. The default, scikit-learn's "deprecated", overrides nothing.
     C : float, default=1.0
         The inverse of the penalty's strength; ``np.inf`` for no penalty.
+    alpha : float, default=1.0
+        1 / C, as in scikit-learn 1.10. Set one of the two.
     l1_ratio : float, default=0.0
         The L1 share of the penalty, from 0 to 1.
     tol : float, default=1e-6
@@ -82,6 +78,7 @@ class LogisticRegression(LinearClassifier):
         penalty: str | None = "deprecated",
         *,
         C: float = 1.0,
+        alpha: float = 1.0,
         l1_ratio: float | None = 0.0,
         dual: bool = False,
         tol: float = 1e-6,
@@ -97,6 +94,7 @@ class LogisticRegression(LinearClassifier):
     ) -> None:
         self.penalty = penalty
         self.C = C
+        self.alpha = alpha
         self.l1_ratio = l1_ratio
         self.dual = dual
         self.tol = tol
@@ -123,10 +121,10 @@ class LogisticRegression(LinearClassifier):
             The weights, not negative. A weight of 2 counts a row twice.
         """
         settings = self._settings()
-        _parameters.one_of("solver", self.solver, SOLVERS)
-        C = _parameters.inverse_strength("C", self.C)
+        _parameters.one_of("solver", self.solver, _spellings.SOLVERS)
+        C = _spellings.inverse_strength(self.C, self.alpha)
         given = None if self.l1_ratio is None else [_parameters.share("l1_ratio", self.l1_ratio)]
-        (l1_ratio,) = l1_ratios_for(self.penalty, "l1_ratio", given)
+        (l1_ratio,) = _spellings.l1_ratios_for(self.penalty, "l1_ratio", given)
 
         X = _inputs.features(self, X, reset=True)
         y = _inputs.target(self, X, y)
@@ -143,16 +141,3 @@ class LogisticRegression(LinearClassifier):
 def strength(C: Any, labels: Labels) -> Any:
     """scikit-learn multiplies the sum of the losses by C, where `solve` takes their mean."""
     return 1 / C / labels.totals.sum()
-
-
-def l1_ratios_for(penalty: str | None, name: str, given: Any) -> Floats:
-    """Reconcile the two ways to choose a penalty. `given` is None or the ratios under `name`."""
-    _parameters.one_of("penalty", penalty, PENALTIES)
-    if penalty in ("l1", "l2"):
-        ratio = float(penalty == "l1")
-        if given is not None and not np.isin(given, (0, ratio)).all():  # 0 is the default
-            warnings.warn(f"penalty={penalty!r} overrides {name}", UserWarning, stacklevel=3)
-        return np.array([ratio])
-    if penalty == "elasticnet" and given is None:
-        raise ValueError(f"{name} must be specified when penalty is 'elasticnet'")
-    return np.zeros(1) if given is None else np.array(given)

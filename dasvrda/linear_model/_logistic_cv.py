@@ -1,16 +1,15 @@
 """`LogisticRegressionCV`."""
 
-import numbers
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from sklearn.metrics import get_scorer
 
-from dasvrda.linear_model import _folds, _inputs, _parameters
+from dasvrda.linear_model import _folds, _inputs, _parameters, _spellings
 from dasvrda.linear_model._classifier import LinearClassifier
 from dasvrda.linear_model._folds import Fold, Rows
 from dasvrda.linear_model._labels import Labels, labels_of
-from dasvrda.linear_model._logistic import SOLVERS, LogisticRegression, l1_ratios_for, strength
+from dasvrda.linear_model._logistic import LogisticRegression, strength
 from dasvrda.linear_model._parameters import Floats, Seed
 from dasvrda.linear_model._tasks import Model, Models, Settings, elastic_net, solve_path
 
@@ -27,6 +26,8 @@ class LogisticRegressionCV(LinearClassifier):
     ----------
     Cs : int or array-like, default=10
         The values of C, or how many to space geometrically from 1e-4 to 1e4.
+    alphas : int or array-like, default=10
+        The same in terms of 1 / C, as in scikit-learn 1.10. Set one of the two.
     l1_ratios : array-like, optional
         The L1 shares to try. By default the penalty is L2, or what `penalty` says.
     cv : int, splitter or iterable of (train, test), optional
@@ -39,10 +40,11 @@ class LogisticRegressionCV(LinearClassifier):
     refit : bool, default=True
         Whether to fit all rows at the values with the best mean score. If not, the best model of
         each fold is averaged.
-    use_legacy_attributes : bool, default=True
+    use_legacy_attributes : bool, optional
         Whether the attributes have the shapes of scikit-learn up to 1.9, or those below. In the
-        former `scores_` and `coefs_paths_` are dicts by class, `C_` and `l1_ratio_` are arrays,
-        and the axis of the ratios follows that of C, if `l1_ratios` is given.
+        former `scores_` and `coefs_paths_` are dicts by class, the values chosen are arrays, and
+        the axis of the ratios follows that of C, if `l1_ratios` is given. By default they are
+        as in the installed scikit-learn.
     penalty, fit_intercept, tol, max_iter, class_weight, verbose, random_state
         As in `LogisticRegression`.
     solver, dual, intercept_scaling
@@ -50,9 +52,9 @@ class LogisticRegressionCV(LinearClassifier):
 
     Attributes
     ----------
-    C_, l1_ratio_ : float
-        The values chosen.
-    Cs_, l1_ratios_ : ndarray
+    C_, alpha_, l1_ratio_ : float
+        The values chosen. Without `refit`, each is the mean of the folds' choices.
+    Cs_, alphas_, l1_ratios_ : ndarray
         The values tried.
     scores_, n_iter_ : ndarray of shape (n_folds, n_l1_ratios, n_cs)
         The score and the iterations of each fit.
@@ -71,6 +73,7 @@ class LogisticRegressionCV(LinearClassifier):
     """
 
     C_: Any
+    alpha_: Any
     l1_ratio_: Any
     scores_: Any
     coefs_paths_: Any
@@ -79,6 +82,7 @@ class LogisticRegressionCV(LinearClassifier):
         self,
         *,
         Cs: Any = 10,
+        alphas: Any = 10,
         l1_ratios: Any = None,
         fit_intercept: bool = True,
         cv: Any = None,
@@ -94,9 +98,10 @@ class LogisticRegressionCV(LinearClassifier):
         refit: bool = True,
         intercept_scaling: float = 1.0,
         random_state: Seed = None,
-        use_legacy_attributes: bool = True,
+        use_legacy_attributes: bool | None = None,
     ) -> None:
         self.Cs = Cs
+        self.alphas = alphas
         self.l1_ratios = l1_ratios
         self.fit_intercept = fit_intercept
         self.cv = cv
@@ -128,8 +133,10 @@ class LogisticRegressionCV(LinearClassifier):
         groups : array-like of shape (n_samples,), optional
             Passed to the splitter.
         """
-        settings, Cs, given = self._settings(), self._checked_Cs(), self._given_ratios()
-        ratios = l1_ratios_for(self.penalty, "l1_ratios", given)
+        settings, given = self._settings(), self._given_ratios()
+        Cs, alphas = _spellings.grid_of_strengths(self.Cs, self.alphas)
+        ratios = _spellings.l1_ratios_for(self.penalty, "l1_ratios", given)
+        is_legacy = _spellings.wants_legacy_attributes(self.use_legacy_attributes)
         self._check_options()
 
         X = _folds.features_in_memory(self, X)
@@ -147,7 +154,8 @@ class LogisticRegressionCV(LinearClassifier):
         cells = [(fold, index) for fold in folds for index in range(len(ratios))]
         _folds.cross_validate(self, cells, settings, solve=solve, assess=search.record)
 
-        C, ratio, model = search.best(is_shared=bool(self.refit))
+        at_C, ratio, model = search.best(is_shared=bool(self.refit))
+        C = float(Cs[at_C].mean())
         self.dual_gap_ = np.inf
         if self.refit:
             job = labels.job("logistic", settings.fit_intercept)
@@ -155,9 +163,10 @@ class LogisticRegressionCV(LinearClassifier):
             model = self._solve(X, job, penalty, settings, model.coef)
         self._store(X, labels, model)
         self.C_, self.l1_ratio_, self.Cs_, self.l1_ratios_ = C, ratio, Cs, ratios
+        self.alpha_, self.alphas_ = float(alphas[at_C].mean()), alphas
         self.scores_, self.n_iter_ = search.scores, settings.iterations(search.n_passes)
         self.coefs_paths_ = search.parameters[..., : X.shape[1] + settings.fit_intercept]
-        if self.use_legacy_attributes:
+        if is_legacy:
             self._reshape_as_legacy(has_ratio_axis=given is not None)
         return self
 
@@ -168,21 +177,16 @@ class LogisticRegressionCV(LinearClassifier):
         weighting = {} if sample_weight is None else {"sample_weight": sample_weight}
         return float(get_scorer(self._scoring())(self, X, y, **weighting))
 
-    def _checked_Cs(self) -> Floats:
-        if isinstance(self.Cs, numbers.Integral):
-            return np.logspace(-4, 4, _parameters.count("Cs", self.Cs, least=1))
-        return _parameters.grid("Cs", self.Cs, _parameters.inverse_strength)
-
     def _given_ratios(self) -> Floats | None:
-        if _is_unset(self.l1_ratios):
+        if _spellings.is_unset(self.l1_ratios):
             return None
         return _parameters.grid("l1_ratios", self.l1_ratios, _parameters.share)
 
     def _scoring(self) -> Any:
-        return "accuracy" if _is_unset(self.scoring) else self.scoring
+        return "accuracy" if _spellings.is_unset(self.scoring) else self.scoring
 
     def _check_options(self) -> None:
-        _parameters.one_of("solver", self.solver, SOLVERS)
+        _parameters.one_of("solver", self.solver, _spellings.SOLVERS)
         _parameters.flag("refit", self.refit)
         if self.penalty is None:
             raise ValueError("penalty=None leaves nothing to choose: put np.inf in Cs instead")
@@ -197,11 +201,7 @@ class LogisticRegressionCV(LinearClassifier):
         self.scores_ = {key: by_C(self.scores_).copy() for key in keys}
         self.n_iter_ = by_C(self.n_iter_)[None]
         self.C_, self.l1_ratio_ = np.full(len(keys), self.C_), np.full(len(keys), self.l1_ratio_)
-
-
-def _is_unset(value: Any) -> bool:
-    """scikit-learn's own default is "warn", which arrives with its `get_params`."""
-    return value is None or (isinstance(value, str) and value == "warn")
+        self.alpha_ = np.full(len(keys), self.alpha_)
 
 
 class _Scorer:
@@ -258,8 +258,8 @@ class _Search:
         self.n_passes[cell] = models.n_passes
         self.scores[cell] = self.scorer(fold.test, models, self.Cs, float(self.ratios[cell[1]]))
 
-    def best(self, *, is_shared: bool) -> tuple[float, float, Model]:
-        """C, the ratio and the folds' mean model, at one shared best or at each fold's own."""
+    def best(self, *, is_shared: bool) -> tuple[Any, float, Model]:
+        """The indices of C, the ratio and the mean model, at a shared best or each fold's own."""
         folds = _folds.scored_folds(self.scores)
         # Ties go to the first C, and then to the first ratio, as in scikit-learn.
         scores = self.scores[folds].swapaxes(1, 2).reshape(len(folds), -1)
@@ -267,4 +267,4 @@ class _Search:
         at_C, at_ratio = np.divmod(winners.argmax(axis=1), len(self.ratios))
         mean = self.parameters[folds, at_ratio, at_C].mean(axis=0)
         model = Model(mean[:, :-1].copy(), mean[:, -1].copy(), [])
-        return float(self.Cs[at_C].mean()), float(self.ratios[at_ratio].mean()), model
+        return at_C, float(self.ratios[at_ratio].mean()), model

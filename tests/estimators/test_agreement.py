@@ -23,6 +23,14 @@ pytestmark = pytest.mark.filterwarnings(
 )
 
 
+def their_logistic(**parameters):
+    """Spelt without `penalty` where scikit-learn no longer has it."""
+    if "penalty" not in theirs.LogisticRegression().get_params():
+        meanings = {"l1": {"l1_ratio": 1}, None: {"C": np.inf}}
+        parameters |= meanings.get(parameters.pop("penalty", "l2"), {})
+    return theirs.LogisticRegression(**parameters)
+
+
 def assert_same_layout(first, second, names):
     for name in names:
         mine, reference = getattr(first, name), getattr(second, name)
@@ -39,9 +47,10 @@ def test_their_parameters_run_here_and_have_the_same_defaults(name):
     defaults = getattr(theirs, name)().get_params()
     model = getattr(ours, name)()
     different = {key for key, value in defaults.items() if model.get_params()[key] != value}
-    assert different <= {"tol", "max_iter"} | {key for key in defaults if defaults[key] == "warn"}
+    in_flux = {key for key in defaults if defaults[key] in ("warn", "deprecated")}
+    assert different <= {"tol", "max_iter", "solver", "l1_ratios"} | in_flux
     X, y = classification()
-    few = {"Cs": 2} if "Cs" in defaults else {"alphas": 2} if "alphas" in defaults else {}
+    few = {"alphas": 2} if name.endswith("CV") else {}
     assert model.set_params(**defaults | few).fit(X, y).coef_.size == 5
 
 
@@ -64,7 +73,7 @@ def test_logistic_regression(parameters, n_classes):
     weights = np.linspace(0.5, 2, len(y))
     mine = ours.LogisticRegression(**parameters, solver="saga", tol=1e-11).fit(X, y, weights)
     solver = "saga" if "l1" in str(parameters) else "newton-cg"
-    reference = theirs.LogisticRegression(**parameters, solver=solver, tol=1e-9, max_iter=10**5)
+    reference = their_logistic(**parameters, solver=solver, tol=1e-9, max_iter=10**5)
     reference.fit(X, y, weights)
     assert_allclose(mine.predict_proba(X), reference.predict_proba(X), atol=1e-4)
     assert_allclose(np.exp(mine.predict_log_proba(X)), reference.predict_proba(X), atol=1e-4)
@@ -92,6 +101,8 @@ def test_elastic_net(parameters, shape):
     ("n_classes", "is_legacy", "parameters"),
     [
         (2, True, {"penalty": "l1", "Cs": [0.1, 3.0, 0.5], "class_weight": "balanced"}),
+        (2, "default", {"alphas": [10.0, 0.5, 2.0], "refit": False}),
+        (3, "default", {"l1_ratios": [1], "Cs": [0.3, 0.6]}),
         (2, False, {"Cs": [0.1, 1.0], "refit": False, "fit_intercept": False}),
         (3, True, {"l1_ratios": [0.2, 0.8], "Cs": [0.1, 0.2, 0.5]}),
         (3, False, {"l1_ratios": [0.2, 0.8], "Cs": [0.2]}),
@@ -100,16 +111,21 @@ def test_elastic_net(parameters, shape):
 def test_logistic_regression_cv(n_classes, parameters, is_legacy):
     X, y = classification(n_classes)
     data = X, np.array(["a", "b", "c"])[y], np.linspace(0.5, 2, len(y))
-    shared = {"cv": 2, "scoring": "neg_log_loss", "use_legacy_attributes": is_legacy, **parameters}
+    shared = {"cv": 2, "scoring": "neg_log_loss", **parameters}
+    if is_legacy != "default":
+        shared["use_legacy_attributes"] = is_legacy
+    if lacking := set(shared) - set(theirs.LogisticRegressionCV().get_params()):
+        pytest.skip(f"this scikit-learn has no {lacking}")
     mine = ours.LogisticRegressionCV(**shared, tol=1e-11).fit(*data)
     reference = theirs.LogisticRegressionCV(**shared, solver="saga", tol=1e-8, max_iter=10**5)
     reference.fit(*data)
     names = ["C_", "Cs_", "l1_ratio_", "l1_ratios_", "scores_", "coefs_paths_", "n_iter_", "coef_"]
     assert_same_layout(mine, reference, names)
-    assert_allclose(mine.C_, reference.C_)
+    for name in ("alpha_", "alphas_") if "alphas" in shared else ("C_", "Cs_"):
+        assert_allclose(getattr(mine, name), getattr(reference, name))
     for name in ("scores_", "coefs_paths_"):
         values = [getattr(model, name) for model in (mine, reference)]
-        assert_allclose(*(value["b"] if is_legacy else value for value in values), atol=1e-3)
+        assert_allclose(*(v["b"] if isinstance(v, dict) else v for v in values), atol=1e-3)
     assert_same_model(mine, reference)
     assert mine.score(*data[:2]) == pytest.approx(reference.score(*data[:2]), abs=1e-4)
 
@@ -172,7 +188,7 @@ def test_a9a_ridge_logistic(dataset):
 def test_rcv1sub_l1_logistic_as_ported_code_calls_it(dataset):
     X, y = (part[::3] for part in dataset("rcv1sub"))
     shared = {"penalty": "l1", "C": 0.5, "fit_intercept": False}
-    reference = theirs.LogisticRegression(**shared, solver="liblinear", tol=1e-6, random_state=0)
+    reference = their_logistic(**shared, solver="liblinear", tol=1e-6, random_state=0)
     reference.fit(with_short_indices(X), y)
     mine = ours.LogisticRegression(**shared, solver="saga", tol=1e-4, max_iter=20).fit(X, y)
     excess = logistic_objective(mine, X, y, 0.5, 1) - logistic_objective(reference, X, y, 0.5, 1)

@@ -106,7 +106,8 @@ def test_scorers_with_string_labels():
     words = np.array(["no", "yes"])[y]
 
     def scores(labels, scoring):
-        return fitted(CROSS_VALIDATED[0], X, labels, scoring=scoring).scores_.popitem()[1]
+        options = {"scoring": scoring, "use_legacy_attributes": False}
+        return fitted(CROSS_VALIDATED[0], X, labels, **options).scores_
 
     assert_array_equal(scores(words, "f1"), scores(y, "f1"))
     by_hand = scores(

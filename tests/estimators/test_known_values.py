@@ -149,8 +149,8 @@ def test_folds_that_lack_a_class(fit_intercept, absent):
 def test_a_fold_of_one_class_predicts_it(only):
     X, y = classification()
     folds = [(y == only, np.flatnonzero(y == label)) for label in (only, 1 - only)]
-    model = ours.LogisticRegressionCV(Cs=[1.0], cv=folds).fit(X, y)
-    assert_array_equal(model.scores_[1], [[1], [0]])
+    model = ours.LogisticRegressionCV(Cs=[1.0], cv=folds, use_legacy_attributes=False).fit(X, y)
+    assert_array_equal(model.scores_, [[[1]], [[0]]])
 
 
 @pytest.mark.parametrize("estimator", ALL[4:], ids=name_of)
@@ -160,6 +160,16 @@ def test_a_fold_without_test_weight_has_no_say(estimator):
     folds = [(rows[20:], rows[:20]), (rows[:40], rows[40:])]
     model = fitted(estimator, X, y, rows >= 20, cv=folds)
     assert_same_model(model, fitted(estimator, X, y, rows >= 20, cv=folds[1:]))
+
+
+@pytest.mark.parametrize(("alpha", "C"), [(4, 0.25), (0, np.inf), (-0.0, np.inf)])
+def test_alpha_is_the_inverse_of_C(alpha, C):
+    X, y = classification()
+    expected = theirs.LogisticRegression(C=C, tol=1e-10).fit(X, y)
+    assert_same_model(ours.LogisticRegression(alpha=alpha, tol=1e-12).fit(X, y), expected)
+    search = ours.LogisticRegressionCV(alphas=[alpha], cv=2, tol=1e-12).fit(X, y)
+    assert_same_model(search, expected)
+    assert (search.alpha_, search.C_, *search.alphas_, *search.Cs_) == (alpha, C, alpha, C)
 
 
 def test_grids_may_hold_no_penalty():

@@ -168,12 +168,12 @@ def test_python_runs_on_while_a_kernel_does():
     sys.setswitchinterval(100)
     try:
         worker.start()
-        while worker.is_alive():
-            frame = sys._current_frames()[worker.ident]
+        while frame := sys._current_frames().get(worker.ident):
             seen_in.add((os.path.basename(frame.f_code.co_filename), frame.f_code.co_name))
             worker.join(0.001)
     finally:
         sys.setswitchinterval(interval)
+        worker.join()
     assert ("stage_runner.py", "run") in seen_in
 
 
