@@ -42,7 +42,7 @@ def slowdowns(record: Record, limit: float, rounds: int) -> dict[str, Slowdowns]
     """Return each variant's times on one problem, divided by the default's.
 
     A variant that repeats the default's run to the last bit is left out, as its ratio would be
-    all noise. Centring acts only with an intercept, so a problem that has one serves for that alone.
+    all noise. Centring acts only with an intercept, so a problem with one serves for that alone.
     """
     from dasvrda import Method
 
