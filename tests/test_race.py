@@ -159,7 +159,7 @@ def test_ablation_counts_only_the_problems_that_a_variant_changes(tmp_path):
     record.observe([1.0])
     slowdowns = {TOY: ablation.slowdowns(record, limit=60, rounds=1)}
     assert "working_set=False" not in slowdowns[TOY]  # twelve features get no working set
-    assert "| `newton=False` | 1 |" in tables.ablation_table(slowdowns)
+    assert "| `newton=False` | 1 |" in tables.ablation_table(slowdowns, rounds=1)
 
 
 @pytest.mark.parametrize("intercept", [False, True])

@@ -19,14 +19,17 @@ def replace_section(page: Path, name: str, text: str) -> None:
     page.write_text(f"{before}{opening}\n{text}\n{closing}{after}", encoding="utf-8")
 
 
-def describe_machine() -> str:
-    """Return the hardware and the versions, as a sentence."""
+def describe_processor() -> str:
+    """Return the hardware, as a sentence. Each table bears it, as each may be measured alone."""
     cpu_info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", cpu_info.read_text() if cpu_info.exists() else "")
-    processor = model[1] if model else platform.processor()
-    packages = ("numpy", "scipy", *LIBRARIES)
+    return f"On {os.cpu_count()} cores of {model[1] if model else platform.processor()}."
+
+
+def describe_software() -> str:
+    """Return the system and the versions, as a sentence."""
+    packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", *LIBRARIES))
     return (
-        f"Measured on {os.cpu_count()} cores of {processor} ({platform.system()}, "
-        f"{platform.machine()}), with Python {platform.python_version()}, "
-        f"{', '.join(f'{name} {version(name)}' for name in packages)}."
+        f"Measured on {platform.system()} {platform.machine()}, "
+        f"with Python {platform.python_version()}, {packages}."
     )

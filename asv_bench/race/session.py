@@ -93,7 +93,7 @@ class Session:
                 slowdowns[problem] |= ablation.slowdowns(record, suite.limit, suite.rounds)
             _progress("ablation", problem, "timed")
         if slowdowns:
-            self._report("ablation", tables.ablation_table(slowdowns))
+            self._report("ablation", tables.ablation_table(slowdowns, suite.rounds))
 
     def _suite(self, name: str) -> Suite:
         suite = replace(RACES[name], rounds=self.rounds or RACES[name].rounds)
@@ -114,11 +114,12 @@ class Session:
         return calibrate_peers(peers, record, suite.accuracy, suite.limit, suite.yardsticks)
 
     def _report(self, name: str, table: str) -> None:
+        table += f"\n{page.describe_processor()}"
         remark = "" if self.docs else " (not written to the docs)"
         print(f"\n## {name}{remark}\n\n{table}\n", flush=True)
         if self.docs:
             page.replace_section(self.docs / "speed.md", name, table)
-            page.replace_section(self.docs / "speed.md", "machine", page.describe_machine())
+            page.replace_section(self.docs / "speed.md", "software", page.describe_software())
 
 
 def _progress(suite: str, problem: Problem, result: str) -> None:

@@ -39,7 +39,7 @@ def race_table(suite: Suite, outcomes: list[Outcome]) -> str:
     return f"{_table(header, rows, text_columns=3)}\n\n{' '.join(notes)}"
 
 
-def ablation_table(slowdowns: dict[Problem, dict[str, Slowdowns]]) -> str:
+def ablation_table(slowdowns: dict[Problem, dict[str, Slowdowns]], rounds: int) -> str:
     """Return a row for each variant: its slowdowns where it matters, and where it costs most."""
     rows = []
     for name in sorted({name for variants in slowdowns.values() for name in variants}):
@@ -49,7 +49,8 @@ def ablation_table(slowdowns: dict[Problem, dict[str, Slowdowns]]) -> str:
         figures = (mean_of(list(reach)), _greatest(reach), mean_of(list(certify)), worst)
         rows.append([f"`{name}`", str(len(changed)), *map(ratio, figures), where.title])
     means = ["to reach: mean", "worst", "to certify: mean", "worst"]
-    return _table(["change", "problems", *means, "worst to certify"], rows, text_columns=1)
+    table = _table(["change", "problems", *means, "worst to certify"], rows, text_columns=1)
+    return f"{table}\n\nBest of {rounds}."
 
 
 def milliseconds(seconds: Figure) -> str:
