@@ -12,6 +12,7 @@ from asv_bench.race.workers import Worker
 FINEST = 1e-9
 _LIBRARIES_SHOWN = 3
 _LIMIT = 2.5  # seconds for one fit
+_ROUNDS = 3  # fits for each point, of which the fastest stands
 _LEAD_IN = 6  # a curve starts so many rungs before the one that reaches the race's target
 
 #: Seconds and error (as a share of P₀) of each fit.
@@ -34,10 +35,8 @@ def _trace(entrant: Entrant, record: Record, first: int) -> Curve:
     curve: Curve = []
     with ExitStack() as stack:
         workers = [stack.enter_context(Worker(entrant, record.problem, n)) for n in entrant.threads]
-        for worker in workers:  # a process's first fit pays for its page faults
-            worker.fit(ladder.tolerance(first), _LIMIT)
         for rung in range(first, ladder.LAST_RUNG + 1, 2):
-            runs = [worker.fit(ladder.tolerance(rung), _LIMIT) for worker in workers]
+            runs = [worker.fit(ladder.tolerance(rung), _LIMIT) for worker in workers * _ROUNDS]
             run = min(runs, key=lambda run: run.seconds if run.objectives else math.inf)
             error = record.error(run)
             if error is None:

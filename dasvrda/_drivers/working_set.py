@@ -7,7 +7,7 @@ import numpy as np
 
 from dasvrda._drivers.problem import Point, Problem
 from dasvrda._model.regulariser import SelectingRegulariser
-from dasvrda._rows.interface import BYTES_PER_COPIED_ENTRY
+from dasvrda._rows.interface import Layout
 from dasvrda._types import Flags, Indices, where_true
 
 # The first set has this many features, or the root of X's non-zeros if that is more.
@@ -17,8 +17,12 @@ GROWTH = 8.0
 NEAR = 0.7
 # A set that holds all it must is kept, unless it is this many times larger than a new one.
 SLACK = 3.0
-# The copy of the chosen columns is at most this, or half the size of X if that is more.
+# The copy of the chosen columns is at most this, or a share of X's size if that is more.
 COPY_BYTES = 64 << 20
+# So many coefficients outgrow the cache. Leaving them out pays even if the copy keeps most entries,
+# as it does on text, so it gets the larger share: room for all of a float32 matrix.
+MANY_COEFFICIENTS = 100_000
+COPY_SHARE, WIDE_COPY_SHARE = 0.5, 1.5
 
 
 class Choice(NamedTuple):
@@ -54,12 +58,15 @@ def choose_features(problem: Problem, point: Point, current: Indices | None) -> 
     chosen[candidates] = True
     features = where_true(penalty.whole_groups(chosen))
 
-    copy_bytes = BYTES_PER_COPIED_ENTRY * layout.columns.counts[features].sum()
-    if copy_bytes > max(COPY_BYTES, layout.n_bytes / 2):
-        return everything
-    if not 0 < len(features) <= 0.7 * layout.n_features:
+    if not (0 < len(features) <= 0.7 * layout.n_features and _may_copy(layout, features)):
         return everything
     return Choice(features, bool(np.count_nonzero(beyond > 0) <= n_new))
+
+
+def _may_copy(layout: Layout, features: Indices) -> bool:
+    left_out = (layout.n_features - len(features)) * layout.loss.n_outputs
+    share = WIDE_COPY_SHARE if left_out > MANY_COEFFICIENTS else COPY_SHARE
+    return layout.bytes_of_copy(features) <= max(COPY_BYTES, share * layout.n_bytes)
 
 
 def _nonzero_features(point: Point, n_features: int) -> Flags:

@@ -66,6 +66,7 @@ class Census(NamedTuple):
     n_stored: int = 0
     n_bytes: int = 0
     is_sorted: bool = True
+    is_binary: bool = True
 
 
 def rows_on_dask(data: Data, loss: LossModel, has_intercept: bool, n_threads: int) -> DaskRows:
@@ -101,6 +102,7 @@ def rows_on_dask(data: Data, loss: LossModel, has_intercept: bool, n_threads: in
         has_intercept=has_intercept,
         n_threads=n_threads,
         can_cut=census.is_sorted,
+        is_binary=census.is_binary,
     )
     return DaskRows.place(blocks, layout, kept_sizes, shares[places], room)
 
@@ -156,10 +158,8 @@ def _take_census(reading: Reading, *arrays: Any) -> Census:
     if not weight:
         return Census(labels, no_labels, (weight,), no_moments)
     weighted_labels = labels if weights.all() else _telling_labels(loss, y[weights > 0])
-    size = layout.n_stored, layout.n_bytes
-    return Census(
-        labels, weighted_labels, (weight,), np.array(layout.columns), *size, matrix.is_sorted
-    )
+    storage = layout.n_stored, layout.n_bytes, matrix.is_sorted, layout.is_binary
+    return Census(labels, weighted_labels, (weight,), np.array(layout.columns), *storage)
 
 
 def _total_weight(sample_weight: Any, n_rows: int) -> Fraction:
@@ -187,6 +187,7 @@ def _merge(first: Census, second: Census) -> Census:
         first.n_stored + second.n_stored,
         first.n_bytes + second.n_bytes,
         first.is_sorted and second.is_sorted,
+        first.is_binary and second.is_binary,
     )
 
 

@@ -10,8 +10,8 @@ from dasvrda._kernels.matrix import Matrix
 from dasvrda._model.losses import LossModel
 from dasvrda._types import Centre, Flags, Floats, Indices
 
-# An entry of a working set's copy: a float64 and an int32.
-BYTES_PER_COPIED_ENTRY = 12
+# An entry of a working set's copy: an int32, and a float64 unless all values are 1.
+BYTES_PER_COPIED_INDEX, BYTES_PER_COPIED_ENTRY = 4, 12
 
 
 class Columns(NamedTuple):
@@ -45,10 +45,16 @@ class Layout:
     most_draws: int | None = None
     #: The mean squared length of the rows, over the square of their mean length.
     row_spread: float = 1.0
+    #: Whether all non-zeros are 1, and so are not stored.
+    is_binary: bool = False
 
     @property
     def n_features(self) -> int:
         return len(self.columns.counts)
+
+    def bytes_of_copy(self, features: Indices) -> int:
+        per_entry = BYTES_PER_COPIED_INDEX if self.is_binary else BYTES_PER_COPIED_ENTRY
+        return per_entry * int(self.columns.counts[features].sum())
 
     def zeros(self) -> Floats:
         return np.zeros((self.n_features + self.has_intercept, self.loss.n_outputs))

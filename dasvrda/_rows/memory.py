@@ -86,6 +86,7 @@ class MemoryRows(Rows):
             has_intercept=has_intercept,
             n_threads=n_threads,
             can_cut=matrix.is_sorted,
+            is_binary=matrix.values is None,
             row_spread=inner(lengths, lengths) * matrix.n_rows / max(matrix.n_stored, 1) ** 2,
         )
         return cls(matrix, responses, layout, counts_by_part)

@@ -9,6 +9,7 @@ import pytest
 from scipy import sparse
 
 import dasvrda
+from dasvrda._drivers import working_set
 from dasvrda._entry import memory
 from tests.robustness.processes import output_of
 
@@ -89,3 +90,26 @@ def test_the_stated_size_is_about_what_a_fit_takes(n, d, n_classes):
 def test_x_is_not_copied(container, dtype):
     X = np.random.default_rng(0).random((1000, 2000), dtype)
     assert peak_of(container(X), X[:, 0], "squared", dasvrda.L1L2(0, 0.1)) < X.nbytes / 4
+
+
+@pytest.mark.parametrize("values", ["float64", "float32", "ones"])
+@pytest.mark.parametrize(("d", "is_copied"), [(150_000, True), (5000, False)])
+def test_a_working_set_with_most_entries_is_copied_only_from_wide_data(
+    monkeypatch, d, is_copied, values
+):
+    monkeypatch.setattr(working_set, "COPY_BYTES", 0)  # so that a small X meets the cap
+    rng = np.random.default_rng(0)
+    common = (rng.random((2000, 20)) < 0.5) * rng.uniform(1, 2, (2000, 20))
+    rare = sparse.csr_array((np.ones(2000), rng.integers(d, size=2000), np.arange(2001)), (2000, d))
+    X = sparse.hstack([sparse.csr_array(common), rare], format="csr")
+    X = X.sign() if values == "ones" else X.astype(values)
+    X.indices, X.indptr = X.indices.astype(np.int32), X.indptr.astype(np.int32)
+    problem = X, X[:, :20].sum(axis=1) + rng.normal(size=2000), "squared", dasvrda.L1L2(0.01)
+    default, whole = (
+        dasvrda.solve(*problem, method=dasvrda.Method(working_set=switch), random_state=0)
+        for switch in (True, False)
+    )
+    assert default.objective == pytest.approx(
+        whole.objective, abs=max(default.gap, whole.gap, 1e-12)
+    )
+    assert np.array_equal(default.history["objective"], whole.history["objective"]) != is_copied

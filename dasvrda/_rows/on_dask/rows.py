@@ -12,7 +12,6 @@ import numpy as np
 
 from dasvrda._rows.centring import centre_columns, restrict_centre
 from dasvrda._rows.interface import (
-    BYTES_PER_COPIED_ENTRY,
     Evaluation,
     Layout,
     Metric,
@@ -156,12 +155,10 @@ class DaskRows(Rows):
 
     def restrict(self, features: Indices) -> "DaskRows":
         columns = self.layout.columns.take(features)
-        n_stored = int(columns.counts.sum())
-        is_binary = self.layout.n_bytes <= 4 * self.layout.n_stored
         layout = replace(
             self.layout,
-            n_stored=n_stored,
-            n_bytes=n_stored * (4 if is_binary else BYTES_PER_COPIED_ENTRY),
+            n_stored=int(columns.counts.sum()),
+            n_bytes=self.layout.bytes_of_copy(features),
             columns=columns,
             centre=restrict_centre(self.layout.centre, features),
             can_cut=True,
