@@ -27,6 +27,8 @@ PER_HESSIAN_ENTRY = 8.0
 PER_FACTOR_OPERATION = 0.5
 # What every column part pays again for a row: its loss, and the wait for its first entries.
 REPEATED_PER_ROW, REPEATED_PER_ENTRY, REPEATED_ENTRIES = 30.0, 2.5, 40
+# Among so many rows, a drawn one lies in no cache.
+MANY_ROWS, PER_FETCHED_ROW = 250_000, 200.0
 
 
 def cost_of_pass(layout: Layout) -> float:
@@ -54,6 +56,11 @@ def cost_of_row(layout: Layout, kernel: Kernel) -> float:
     # Further outputs come in vector registers, at a fraction of the first one's cost.
     lanes = 1 + (layout.loss.n_outputs - 1) / 4
     return lanes * (PER_ROW + PER_ENTRY[kernel] * layout.n_stored / layout.n_rows)
+
+
+def cost_of_fetching(layout: Layout, b: int) -> float:
+    """What a thread waits, beyond the cost of a step, if it reads any part of b drawn rows."""
+    return b * PER_FETCHED_ROW * (layout.n_rows > MANY_ROWS)
 
 
 def _feature_costs(layout: Layout, kernel: Kernel, b: int) -> Floats | float:

@@ -10,6 +10,7 @@ from dasvrda._drivers.costs import (
     Kernel,
     cost_by_columns,
     cost_by_rows,
+    cost_of_fetching,
     cost_of_pass,
     cost_of_row,
     cost_of_step,
@@ -89,17 +90,18 @@ def _cheapest_kernel(
 
 
 def _share_out(layout: Layout, penalty: Regulariser, kernel: Kernel, b: int) -> Plan:
-    cost = cost_of_step(layout, kernel, b)
+    cost, fetching = cost_of_step(layout, kernel, b), cost_of_fetching(layout, b)
     # Each option is its cost, its column parts and its row parts.
-    options = [(cost * WORTHWHILE, 1, 1)]
+    options = [(cost * WORTHWHILE + fetching, 1, 1)]
     for n_parts in range(2, layout.n_threads + 1):
         if layout.can_cut and penalty.splits_by_feature and n_parts <= layout.n_features:
-            options.append((cost_by_columns(layout, cost, b, n_parts), n_parts, 1))
+            options.append((cost_by_columns(layout, cost, b, n_parts) + fetching, n_parts, 1))
         if kernel == "sweep" and layout.loss.is_built_in and penalty.is_built_in and n_parts <= b:
-            options.append((cost_by_rows(layout, cost, n_parts), 1, n_parts))
-    split_cost, n_column_parts, n_row_parts = min(options)
-    cuts = _column_cuts(layout, kernel, b, n_column_parts)
-    return Plan(kernel, cuts, n_row_parts, cost if n_column_parts == n_row_parts else split_cost)
+            options.append((cost_by_rows(layout, cost, n_parts) + fetching / n_parts, 1, n_parts))
+    least_cost, n_column_parts, n_row_parts = min(options)
+    if n_column_parts == n_row_parts:
+        least_cost = cost + fetching
+    return Plan(kernel, _column_cuts(layout, kernel, b, n_column_parts), n_row_parts, least_cost)
 
 
 def _possible_kernels(penalty: Regulariser, steps: Floats, m: int, method: Method) -> list[Kernel]:
