@@ -104,7 +104,7 @@ def test_a_working_set_with_most_entries_is_copied_only_from_wide_data(
     X = sparse.hstack([sparse.csr_array(common), rare], format="csr")
     X = X.sign() if values == "ones" else X.astype(values)
     X.indices, X.indptr = X.indices.astype(np.int32), X.indptr.astype(np.int32)
-    problem = X, X[:, :20].sum(axis=1) + rng.normal(size=2000), "squared", dasvrda.L1L2(0.01)
+    problem = X, common.sum(axis=1) + rng.normal(size=2000), "squared", dasvrda.L1L2(0.01)
     default, whole = (
         dasvrda.solve(*problem, method=dasvrda.Method(working_set=switch), random_state=0)
         for switch in (True, False)
