@@ -1,4 +1,4 @@
-"""Rough costs of the work, in nanoseconds on the machine of docs/speed.md. Only ratios matter."""
+"""Rough costs of the work, in nanoseconds on an AMD EPYC. Only ratios matter."""
 
 import math
 from typing import Literal
