@@ -7,12 +7,13 @@ import pytest
 import scipy.sparse
 from sklearn.linear_model import ElasticNet
 
-import dasvrda
 from dasvrda import L1L2, Method
+from tests.robustness.judge import Task
 
 STAGES = Method(newton=False)  # Newton steps would end a run before some parts act
 SWITCHES = [name for name, value in dataclasses.asdict(STAGES).items() if value is True]
 PENALTY = L1L2(l1=2e-3, l2=1e-4)
+TIGHT = {"tol": 1e-8, "max_passes": 3000}
 
 
 @pytest.fixture(scope="module")
@@ -24,30 +25,21 @@ def problem():
     y = X[:, :300] @ rng.normal(size=300) + 0.1 * rng.normal(size=1500)
     strength = PENALTY.l1 + PENALTY.l2
     best = ElasticNet(strength, l1_ratio=PENALTY.l1 / strength, tol=1e-12).fit(X, y)
-
-    def objective(coef, intercept):
-        penalty = PENALTY.l1 * np.abs(coef).sum() + PENALTY.l2 / 2 * coef @ coef
-        return np.mean((X @ coef + intercept - y) ** 2) / 2 + penalty
-
-    def error(result):
-        return objective(result.coef, result.intercept) - objective(best.coef_, best.intercept_)
-
-    return scipy.sparse.csr_array(X), y, error
-
-
-def fit(X, y, penalty, method):
-    options = {"fit_intercept": True, "random_state": 0, "tol": 1e-8, "max_passes": 3000}
-    return dasvrda.solve(X, y, "squared", penalty, method=method, **options)
+    task = Task(X, y, "squared", PENALTY, fit_intercept=True)
+    return task, task.objective(best.coef_, best.intercept_)
 
 
 @pytest.mark.parametrize("switch", SWITCHES)
 def test_a_switch_changes_the_run_and_not_the_optimum(problem, switch):
-    X, y, error = problem
+    task, optimum = problem
     methods = STAGES, dataclasses.replace(STAGES, **{switch: False})
-    results = [fit(X, y, PENALTY, method) for method in methods]
+    results = [
+        task.solve(X=scipy.sparse.csr_array(task.X), method=method, **TIGHT) for method in methods
+    ]
     for result in results:
         assert result.stop_reason == "gap"
-        assert -1e-10 <= error(result) <= result.gap + 1e-12
+        error = task.objective(result.coef, result.intercept) - optimum
+        assert -1e-10 <= error <= result.gap + 1e-12
     assert not np.array_equal(*(result.history["objective"] for result in results))
 
 
@@ -55,8 +47,9 @@ def test_centring_saves_passes_on_columns_with_large_means():
     rng = np.random.default_rng(0)
     X = rng.normal(10, 1, size=(2000, 100))
     y = X[:, :10].sum(axis=1) + rng.normal(size=2000)
+    task = Task(X, y, "squared", L1L2(l2=1e-3), fit_intercept=True)
     centred, plain = (
-        fit(X, y, L1L2(l2=1e-3), Method(centering=centering, newton=False))
+        task.solve(method=Method(centering=centering, newton=False), **TIGHT)
         for centering in (True, False)
     )
     assert centred.n_passes <= plain.n_passes / 2
