@@ -5,10 +5,14 @@ cdef extern from *:
     #include <limits.h>  /* defines __GLIBC__ where there is one */
     #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
         #define DASVRDA_VECTORISED __attribute__((flatten, target_clones("avx2", "default"))) void
+        #define DASVRDA_WIDE __attribute__((flatten, target_clones("avx512f", "avx2", "default"))) void
     #elif defined(__GNUC__)
         #define DASVRDA_VECTORISED __attribute__((flatten)) void
     #else
         #define DASVRDA_VECTORISED void
+    #endif
+    #ifndef DASVRDA_WIDE
+        #define DASVRDA_WIDE DASVRDA_VECTORISED
     #endif
     #if defined(__GNUC__)
         #define DASVRDA_PREFETCH(address) __builtin_prefetch(address)
@@ -19,6 +23,8 @@ cdef extern from *:
     # In place of a void return type: inline all callees, and compile a second, AVX2 copy of
     # the function, chosen when the module is loaded. Both copies give the same bits.
     ctypedef void vectorised "DASVRDA_VECTORISED"
+    # The same with a third copy, for AVX-512. It pays where a loop is all arithmetic.
+    ctypedef void widely_vectorised "DASVRDA_WIDE"
     void prefetch "DASVRDA_PREFETCH"(const void* address) noexcept nogil
 
 cdef enum:

@@ -10,7 +10,7 @@ curvature that a step of ordinary length is likely to meet.
 cimport cython
 from libc.math cimport INFINITY, fabs
 
-from dasvrda._kernels.compiler cimport larger, smaller, vectorised
+from dasvrda._kernels.compiler cimport larger, smaller, widely_vectorised
 from dasvrda._kernels.elementary cimport exp, log, log1p_of_fraction
 from dasvrda._kernels.team cimport array_from, copy_into
 
@@ -232,7 +232,7 @@ ctypedef struct Request:
     bint is_answered
 
 
-cdef vectorised dispatch(Kind kind, Request* request) noexcept nogil:
+cdef widely_vectorised dispatch(Kind kind, Request* request) noexcept nogil:
     if kind == SQUARED:
         answer(request, squared, squared_conjugate, squared_slopes)
     elif kind == HUBER:

@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport sqrt
 from libc.stdint cimport int64_t
 
-from dasvrda._kernels.compiler cimport larger, smaller, vectorised
+from dasvrda._kernels.compiler cimport larger, smaller, vectorised, widely_vectorised
 from dasvrda._kernels.elastic_net cimport soft
 from dasvrda._kernels.stage cimport A
 from dasvrda._kernels.team cimport array_from, copy_into
@@ -44,7 +44,7 @@ cdef class ElasticNetProx(ProxKernel):
         return True
 
 
-cdef vectorised sweep_elastic_net(
+cdef widely_vectorised sweep_elastic_net(
     Entries entries, Sweep sweep, double l1, double l2
 ) noexcept nogil:
     # Constant flags give each case a loop of its own; only the first must divide.

@@ -58,26 +58,35 @@ cdef inline bint is_nonzero(double value) noexcept nogil:
     return bits_of(value) << 1 != 0  # cheaper than comparing floats, which must allow for NaN
 
 
-cdef inline int32_t place_of(Row row, Sieve sieve, Py_ssize_t p) noexcept nogil:
-    return sieve.places[row.columns[p]] | (is_nonzero(row.values[p]) - 1)
-
-
 cdef inline Py_ssize_t sift(Row row, Sieve sieve, bint with_values) noexcept nogil:
     """Write the non-zeros that the sieve keeps, and count them.
 
     Whether one is kept cannot be predicted, so every entry is written, and the count moves on or
-    not. Places are looked up two entries early, or each write would wait for the last look-up.
+    not. Four are looked up at once: some hosts let no load pass a store whose place is unknown.
     """
-    if row.size == 0:
-        return 0
-    cdef Py_ssize_t p, count = 0, last = row.size - 1
-    cdef int32_t place, first = place_of(row, sieve, 0), second = place_of(row, sieve, min(1, last))
-    for p in range(row.size):
-        if count == sieve.room:
-            break
-        place, first, second = first, second, place_of(row, sieve, min(p + 2, last))
-        sieve.columns[count] = place
-        if with_values:
-            sieve.values[count] = row.values[p]
-        count += place >= 0
+    cdef Py_ssize_t e, p = 0, count = 0
+    cdef int32_t places[4]
+    while p + 4 <= row.size and count + 4 <= sieve.room:
+        for e in range(4):
+            places[e] = place_of(row, sieve, p + e, with_values)
+        for e in range(4):
+            count += put(sieve, count, places[e], row.values + p + e, with_values)
+        p += 4
+    while p < row.size and count < sieve.room:
+        places[0] = place_of(row, sieve, p, with_values)
+        count += put(sieve, count, places[0], row.values + p, with_values)
+        p += 1
     return count
+
+
+cdef inline int32_t place_of(Row row, Sieve sieve, Py_ssize_t p, bint with_values) noexcept nogil:
+    return sieve.places[row.columns[p]] | (is_nonzero(row.values[p]) - 1 if with_values else 0)
+
+
+cdef inline bint put(
+    Sieve sieve, Py_ssize_t at, int32_t place, const double* value, bint with_value
+) noexcept nogil:
+    sieve.columns[at] = place
+    if with_value:
+        sieve.values[at] = value[0]
+    return place >= 0
