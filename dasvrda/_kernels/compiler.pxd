@@ -4,8 +4,9 @@ cdef extern from *:
     """
     #include <limits.h>  /* defines __GLIBC__ where there is one */
     #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
-        #define DASVRDA_VECTORISED __attribute__((flatten, target_clones("avx2", "default"))) void
-        #define DASVRDA_WIDE __attribute__((flatten, target_clones("avx512f", "avx2", "default"))) void
+        #define DASVRDA_CLONED(...) __attribute__((flatten, target_clones(__VA_ARGS__))) void
+        #define DASVRDA_VECTORISED DASVRDA_CLONED("avx2", "default")
+        #define DASVRDA_WIDE DASVRDA_CLONED("avx512f", "avx2", "default")
     #elif defined(__GNUC__)
         #define DASVRDA_VECTORISED __attribute__((flatten)) void
     #else

@@ -9,7 +9,7 @@ from dasvrda._kernels.proposition cimport (
     Interval, Step, clip_at_root, positive_part, stays_zero, sum_over_positive
 )
 from dasvrda._kernels.stage cimport A, Endpoints, Features, theta
-from dasvrda._kernels.walk cimport Span, Walk, fetch_entries, next_span
+from dasvrda._kernels.walk cimport MOST_LISTED, Span, Walk, fetch_entries, next_span
 
 import numpy as np
 
@@ -113,7 +113,7 @@ cdef class LazyFeatures(Features):
         cdef Py_ssize_t done = 0
         cdef Selection few
         while done < rows.count:
-            few = next_rows(rows, done)
+            few = next_rows(rows, done, ROWS_AT_ONCE)
             catch_up_stale(self, self.list_stale(k, matrix, &few), k)
             matrix.dot(&few, &self.y, out + done * self.K)
             done += few.count
@@ -215,7 +215,7 @@ cdef class RidgeFeatures(Features):
         cdef Py_ssize_t stride = ridge_stride(self.K)
         self.relative_step, self.l2 = relative_step, l2
         self.state = aligned_empty(len(columns) * stride)
-        self.per_row = aligned_empty(ROWS_AT_ONCE * stride)
+        self.per_row = aligned_empty(MOST_LISTED * stride)
         self.read = Operand(&self.state[0], self.first, stride, stride)
         self.written = Operand(&self.state[0], self.first, stride, 2 * self.K)
 
@@ -250,7 +250,7 @@ cdef class RidgeFeatures(Features):
         cdef Py_ssize_t t, c, done = 0
         cdef Selection few
         while done < rows.count:
-            few = next_rows(rows, done)
+            few = next_rows(rows, done, MOST_LISTED)
             matrix.dot(&few, &self.read, &self.per_row[0])
             for t in range(few.count):
                 for c in range(self.K):
@@ -266,7 +266,7 @@ cdef class RidgeFeatures(Features):
         cdef Py_ssize_t t, c, done = 0, K = self.K
         cdef Selection few
         while done < rows.count:
-            few = next_rows(rows, done)
+            few = next_rows(rows, done, MOST_LISTED)
             for t in range(few.count):
                 for c in range(K):
                     self.per_row[2 * K * t + c] = factors[(done + t) * K + c]
@@ -305,7 +305,7 @@ cdef inline double ridge_z(Step step, const double* u, Py_ssize_t K) noexcept no
     return step.C * (u[0] - step.A * u[2 * K])
 
 
-cdef inline Selection next_rows(Selection* rows, Py_ssize_t done) noexcept nogil:
+cdef inline Selection next_rows(Selection* rows, Py_ssize_t done, Py_ssize_t most) noexcept nogil:
     cdef Selection few = rows[0]
-    few.first, few.count = rows.first + done, min(ROWS_AT_ONCE, rows.count - done)
+    few.first, few.count = rows.first + done, min(most, rows.count - done)
     return few

@@ -22,6 +22,7 @@ cdef class Matrix:
     cdef readonly Py_ssize_t n_rows, n_columns, n_stored, longest_row
     cdef readonly int n_parts
     cdef readonly bint is_sorted, is_distinct, is_dense
+    cdef Py_ssize_t lead  # the rows by which a walk fetches ahead
     cdef int precision  # as an option of `multiply`
 
     cdef const double[::1] float64

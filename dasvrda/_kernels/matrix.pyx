@@ -17,7 +17,7 @@ from dasvrda._kernels.dense cimport (
     multiply,
 )
 from dasvrda._kernels.narrow cimport MOST_NARROW, SparseProduct, add_narrow, dot_narrow
-from dasvrda._kernels.walk cimport fetch_entries, next_span, peek
+from dasvrda._kernels.walk cimport MOST_LEAD, fetch_entries, next_span, peek
 
 cdef enum:
     # Beyond these sizes an operand is prefetched. With few outputs the processor overlaps more
@@ -44,6 +44,7 @@ cdef class Matrix:
         self.n_columns = cuts[self.n_parts]
         self.n_rows = (self.edges.shape[0] - 1) // self.n_parts
         self.n_stored = self.edges[self.n_rows * self.n_parts]
+        self.lead = min(3 + ENTRIES_AHEAD * self.n_rows // (self.n_stored + 1), MOST_LEAD)
         cdef Py_ssize_t row
         cdef Span span
         for row in range(self.n_rows):
@@ -139,7 +140,7 @@ cdef class Matrix:
         cdef bint is_whole = rows.part == WHOLE_ROWS
         return Walk(
             rows.rows, rows.first, rows.end,
-            min(3 + ENTRIES_AHEAD * self.n_rows // (self.n_stored + 1), 16),
+            self.lead, rows.period,
             &self.edges[0], self.n_parts, 0 if is_whole else rows.part,
             self.n_parts if is_whole else rows.part + 1,
             self.index_bytes, self.value_bytes, self.index_size, self.value_size,
@@ -184,8 +185,8 @@ cdef inline SparseProduct sparse_product(
     Matrix matrix, Selection* rows, Operand* operand, double* per_row
 ) noexcept nogil:
     cdef Py_ssize_t n_parts = 1 if rows.part == WHOLE_ROWS else matrix.n_parts
-    cdef Py_ssize_t n_bytes = matrix.n_columns * operand.stride * sizeof(double) // n_parts
-    cdef bint is_cold = n_bytes > (
+    cdef Py_ssize_t n_bytes = matrix.n_columns * operand.stride * sizeof(double)
+    cdef bint is_cold = n_bytes > n_parts * (
         NARROW_CACHE_BYTES if operand.width <= MOST_NARROW else WIDE_CACHE_BYTES
     )
     return SparseProduct(matrix.walk(rows), rows.count, operand[0], per_row, is_cold)

@@ -5,6 +5,8 @@ dependencies = [
 ]
 # Enough for the loops to vectorise. Nothing here changes a result, as -ffast-math would.
 c_args = cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math', '-ffp-contract=off')
+# Past its usual allowance GCC stops inlining, and a loop that calls a loss does not vectorise.
+c_args += cc.get_supported_arguments('--param=large-unit-insns=100000')
 checked = get_option('boundscheck').to_string('True', 'False')
 cython_args = [
   '--warning-errors',

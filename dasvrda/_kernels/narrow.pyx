@@ -4,10 +4,16 @@ They are specialised at compile time for the values (float64, float32, or all on
 the indices and the number of outputs.
 """
 
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from libc.string cimport memcpy
 
 from dasvrda._kernels.compiler cimport prefetch, vectorised
-from dasvrda._kernels.walk cimport Span, Walk, next_span, span_at, span_to_fetch
+from dasvrda._kernels.dense cimport Operand
+from dasvrda._kernels.pair cimport Pair, lane_of, pair_of, plus, times
+from dasvrda._kernels.walk cimport MOST_LEAD, MOST_LISTED, Run, fetch_later_bounds, list_runs
+
+cdef extern from "Python.h":
+    bint PY_BIG_ENDIAN
 
 ctypedef signed char unstored
 
@@ -39,8 +45,18 @@ ctypedef fused lanes_t:
     Three
     Four
 
-# From `rest` on, it says which of a row's last three entries are the `rest` that fours left over.
-cdef double[6] IS_LEFT_OVER = [0, 0, 0, 1, 1, 1]
+# Column j of the operand begins at `origin + j * stride`.
+ctypedef struct Columns:
+    double* origin
+    Py_ssize_t stride
+
+# Four entries of a row: their columns in the operand, and their values.
+ctypedef struct Quad:
+    double* places[4]
+    Pair values[2]
+
+# From `rest` on, it says which of a row's last four entries are its last `rest`.
+cdef double[8] IS_AMONG_LAST = [0, 0, 0, 0, 1, 1, 1, 1]
 
 
 cdef void dot_narrow(SparseProduct* product) noexcept nogil:
@@ -94,107 +110,173 @@ cdef inline void for_product(
 
 
 cdef vectorised dot_rows(
-    SparseProduct product, const value_t* values, const index_t* indices, lanes_t* _lanes
+    SparseProduct product, const value_t* values, const index_t* indices, lanes_t* lanes
 ) noexcept nogil:
-    cdef Py_ssize_t t, p, e, lane, n_lanes = sizeof(lanes_t) // sizeof(double)
-    cdef Py_ssize_t stride = 1 if lanes_t is Packed else product.operand.stride
-    cdef const double* x = at_column_zero(&product.operand)
-    cdef const double* counts
-    cdef Span row, coming
-    cdef lanes_t total
-    cdef lanes_t terms[4]
-    for t in range(product.n_rows):
-        coming, row = span_to_fetch(&product.walk), next_span(&product.walk)
-        if product.is_cold:
-            fetch_operand(x, stride, indices, &product.walk)
-        for lane in range(n_lanes):
-            total.lane[lane] = 0
-        p = row.start
-        while p + 4 <= row.stop:
-            if product.walk.rows != NULL:  # a line at a time: a burst of them would stall
-                coming.start = min(coming.start + 8, coming.stop)
-                prefetch(indices + coming.start)
-                if value_t is not unstored:
-                    prefetch(values + coming.start)
-            for e in range(4):
-                for lane in range(n_lanes):
-                    terms[e].lane[lane] = value_at(values, p + e) * (
-                        x + stride * indices[p + e]
-                    )[lane]
-            for lane in range(n_lanes):
-                total.lane[lane] += (terms[0].lane[lane] + terms[1].lane[lane]) + (
-                    terms[2].lane[lane] + terms[3].lane[lane]
-                )
+    cdef Columns x = columns_of(&product.operand, lanes)
+    cdef Py_ssize_t t, count, lead = product.walk.lead, done = 0
+    cdef Run runs[MOST_LISTED + MOST_LEAD]
+    while done < product.n_rows:
+        count = list_runs(&product.walk, product.n_rows - done, lead, runs)
+        for t in range(count):
+            fetch_later_bounds(&product.walk, t - count)
+            if product.is_cold:
+                fetch_operand(x, indices, runs[t + lead // 4])
+            dot_row(&runs[t], lead, values, indices, x, <lanes_t*>product.per_row + done + t)
+        done += count
+
+
+cdef inline void dot_row(
+    Run* runs, Py_ssize_t lead, const value_t* values, const index_t* indices, Columns x,
+    lanes_t* out,
+) noexcept nogil:
+    """For the first of the `runs`. That which lies `lead` on is fetched meanwhile, a line at a
+    time: a burst would stall."""
+    cdef Run row = runs[0], coming = runs[lead]
+    cdef Py_ssize_t p = row.start, rest = last_entries(row)
+    cdef Pair sums[2]
+    sums[0] = sums[1] = pair_of(0, 0)
+    fetch_entry(values, indices, coming.start)
+    fetch_entry(values, indices, coming.stop)
+    if row.stop - row.start < 4:
+        for p in range(row.start, row.stop):
+            gather_entry(sums, value_at(values, p), x.origin + x.stride * indices[p], out)
+    else:
+        gather_quad(sums, only_last(rest, quad_at(values, indices, row.stop - 4, x)), out)
+        while p < row.stop - rest:
+            fetch_entry(values, indices, p - row.start + coming.start + 12)
+            gather_quad(sums, quad_at(values, indices, p, x), out)
             p += 4
-        # A loop over the rest would end at a place that cannot be predicted.
-        if row.stop - row.start >= 3:
-            counts, p = &IS_LEFT_OVER[row.stop - p], row.stop - 3
-            for e in range(3):
-                for lane in range(n_lanes):
-                    terms[e].lane[lane] = (counts[e] * value_at(values, p + e)) * (
-                        x + stride * indices[p + e]
-                    )[lane]
-            for lane in range(n_lanes):
-                total.lane[lane] += terms[0].lane[lane] + terms[1].lane[lane] + terms[2].lane[lane]
-        else:
-            for p in range(row.start, row.stop):
-                for lane in range(n_lanes):
-                    total.lane[lane] += value_at(values, p) * (x + stride * indices[p])[lane]
-        (<lanes_t*>product.per_row)[t] = total
+    if sizeof(lanes_t) == sizeof(double):
+        sums[0] = plus(sums[0], sums[1])
+        out.lane[0] = lane_of(sums[0], 0) + lane_of(sums[0], 1)
+    else:
+        memcpy(out, sums, sizeof(lanes_t))
+
+
+cdef inline void gather_quad(Pair* sums, Quad quad, lanes_t* lanes) noexcept nogil:
+    """The four `sums` are for the entries if there is one output, and else for the outputs."""
+    cdef Pair others[2]
+    cdef Py_ssize_t e
+    if sizeof(lanes_t) == sizeof(double):
+        for e in range(2):
+            others[e] = times(
+                quad.values[e], pair_of(quad.places[2 * e][0], quad.places[2 * e + 1][0])
+            )
+    else:
+        others[0] = others[1] = pair_of(-0.0, -0.0)
+        for e in range(4):
+            gather_entry(others, lane_of(quad.values[e // 2], e % 2), quad.places[e], lanes)
+    for e in range(2):
+        sums[e] = plus(sums[e], others[e])
+
+
+cdef inline void gather_entry(
+    Pair* sums, double value, const double* place, lanes_t* _lanes
+) noexcept nogil:
+    cdef Py_ssize_t e, n_lanes = sizeof(lanes_t) // sizeof(double)
+    cdef Pair outputs
+    for e in range((n_lanes + 1) // 2):
+        outputs = pair_of(place[2 * e], place[2 * e + 1] if 2 * e + 1 < n_lanes else 0)
+        sums[e] = plus(sums[e], times(pair_of(value, value), outputs))
 
 
 cdef vectorised add_rows(
-    SparseProduct product, const value_t* values, const index_t* indices, lanes_t* _lanes
+    SparseProduct product, const value_t* values, const index_t* indices, lanes_t* lanes
 ) noexcept nogil:
-    cdef Py_ssize_t t, p, e, stride = 1 if lanes_t is Packed else product.operand.stride
-    cdef double* x = at_column_zero(&product.operand)
-    cdef const double* counts
-    cdef Span row
-    cdef lanes_t factors
-    cdef double* places[4]
-    cdef double weights[4]
-    for t in range(product.n_rows):
-        row, factors = next_span(&product.walk), (<lanes_t*>product.per_row)[t]
-        if product.is_cold:
-            fetch_operand(x, stride, indices, &product.walk)
-        p = row.start
-        while p + 4 <= row.stop:
-            for e in range(4):  # all are loaded before any store; the compiler may not reorder them
-                places[e], weights[e] = x + stride * indices[p + e], value_at(values, p + e)
-            for e in range(4):
-                add_multiple(places[e], weights[e], factors)
-            p += 4
-        if row.stop - row.start >= 3:
-            counts, p = &IS_LEFT_OVER[row.stop - p], row.stop - 3
-            for e in range(3):
-                places[e] = x + stride * indices[p + e]
-                weights[e] = counts[e] * value_at(values, p + e)
-            for e in range(3):
-                add_multiple(places[e], weights[e], factors)
+    cdef Columns x = columns_of(&product.operand, lanes)
+    cdef Py_ssize_t t, count, lead = product.walk.lead // 4 * product.is_cold, done = 0
+    cdef Run runs[MOST_LISTED + MOST_LEAD]
+    while done < product.n_rows:
+        count = list_runs(&product.walk, product.n_rows - done, lead, runs)
+        for t in range(count):
+            if product.is_cold:
+                fetch_operand(x, indices, runs[t + lead])
+            add_row(runs[t], values, indices, x, (<lanes_t*>product.per_row)[done + t])
+        done += count
+
+
+cdef inline void add_row(
+    Run row, const value_t* values, const index_t* indices, Columns x, lanes_t factors
+) noexcept nogil:
+    cdef Py_ssize_t p = row.start, rest = last_entries(row)
+    if row.stop - row.start < 4:
+        for p in range(row.start, row.stop):
+            scatter_entry(x.origin + x.stride * indices[p], value_at(values, p), factors)
+        return
+    while p < row.stop - rest:
+        scatter_quad(quad_at(values, indices, p, x), factors)
+        p += 4
+    scatter_quad(only_last(rest, quad_at(values, indices, row.stop - 4, x)), factors)
+
+
+cdef inline void scatter_quad(Quad quad, lanes_t factors) noexcept nogil:
+    cdef Pair factor = pair_of(factors.lane[0], factors.lane[0])
+    cdef Py_ssize_t e
+    for e in range(4):
+        if sizeof(lanes_t) == sizeof(double):
+            quad.places[e][0] += lane_of(times(quad.values[e // 2], factor), e % 2)
         else:
-            for p in range(row.start, row.stop):
-                add_multiple(x + stride * indices[p], value_at(values, p), factors)
+            scatter_entry(quad.places[e], lane_of(quad.values[e // 2], e % 2), factors)
 
 
-cdef inline void add_multiple(double* place, double weight, lanes_t factors) noexcept nogil:
+cdef inline void scatter_entry(double* place, double value, lanes_t factors) noexcept nogil:
     cdef Py_ssize_t lane
     for lane in range(<Py_ssize_t>(sizeof(lanes_t) // sizeof(double))):
-        place[lane] += weight * factors.lane[lane]
+        place[lane] += value * factors.lane[lane]
 
 
-cdef inline void fetch_operand(
-    const double* x, Py_ssize_t stride, const index_t* indices, Walk* walk
+cdef inline Quad quad_at(
+    const value_t* values, const index_t* indices, Py_ssize_t p, Columns x
 ) noexcept nogil:
+    cdef Quad quad
+    cdef uint64_t both
+    cdef Py_ssize_t e
+    for e in range(0, 4, 2):
+        quad.values[e // 2] = pair_of(value_at(values, p + e), value_at(values, p + e + 1))
+        if index_t is int32_t:  # loads are what these loops are short of
+            memcpy(&both, indices + p + e, sizeof(both))
+            quad.places[e + PY_BIG_ENDIAN] = x.origin + x.stride * <uint32_t>both
+            quad.places[e + 1 - PY_BIG_ENDIAN] = x.origin + x.stride * (both >> 32)
+        else:
+            quad.places[e] = x.origin + x.stride * indices[p + e]
+            quad.places[e + 1] = x.origin + x.stride * indices[p + e + 1]
+    return quad
+
+
+cdef inline Py_ssize_t last_entries(Run row) noexcept nogil:
+    """The one to four that are left for a row's last quad, which overlaps the one before. A loop
+    over them would end at a place that cannot be predicted."""
+    return ((row.stop - row.start - 1) & 3) + 1
+
+
+cdef inline Quad only_last(Py_ssize_t rest, Quad quad) noexcept nogil:
+    cdef const double* counts = &IS_AMONG_LAST[rest]
+    quad.values[0] = times(quad.values[0], pair_of(counts[0], counts[1]))
+    quad.values[1] = times(quad.values[1], pair_of(counts[2], counts[3]))
+    return quad
+
+
+cdef inline void fetch_entry(
+    const value_t* values, const index_t* indices, Py_ssize_t p
+) noexcept nogil:
+    prefetch(indices + p)
+    if value_t is not unstored:
+        prefetch(values + p)
+
+
+cdef inline void fetch_operand(Columns x, const index_t* indices, Run row) noexcept nogil:
     """For a row that is so far ahead that its indices have just come."""
-    cdef Py_ssize_t p, ahead = walk.position + walk.lead // 4
-    cdef Span span = span_at(walk, ahead) if ahead < walk.end else Span(0, 0, 0)
-    for p in range(span.start, span.stop):
-        prefetch(x + stride * indices[p])
+    cdef Py_ssize_t p
+    for p in range(row.start, row.stop):
+        prefetch(x.origin + x.stride * indices[p])
 
 
-cdef inline double* at_column_zero(Operand* operand) noexcept nogil:
+cdef inline Columns columns_of(Operand* operand, lanes_t* _lanes) noexcept nogil:
     """With the offset in the pointer, a loop has registers enough for the rest."""
-    return <double*>(<size_t>operand.data - operand.first_column * operand.stride * sizeof(double))
+    cdef Py_ssize_t stride = 1 if lanes_t is Packed else operand.stride
+    return Columns(
+        <double*>(<size_t>operand.data - operand.first_column * stride * sizeof(double)), stride
+    )
 
 
 cdef inline double value_at(const value_t* values, Py_ssize_t p) noexcept nogil:

@@ -183,7 +183,7 @@ cdef class Stage(Job):
         self, Py_ssize_t k, Part part, Selection* rows, double* margins
     ) noexcept nogil:
         """The part's features' share of the rows' margins at y_k."""
-        cdef Selection centre_row = Selection(NULL, 0, 1, 0, 0, rows.part)
+        cdef Selection centre_row = Selection(NULL, 0, 1, 1, 0, rows.part)
         cdef Py_ssize_t t, row
         for t in range(rows.count):  # `find_factors` will want these
             row = rows.rows[rows.first + t]
@@ -222,7 +222,7 @@ cdef class Stage(Job):
         self, Py_ssize_t k, Part part, int column_part, double* total
     ) noexcept nogil:
         """Apply the sum of the factors to what all rows share: the intercept and the centre."""
-        cdef Selection centre_row = Selection(NULL, 0, 1, 0, 0, column_part)
+        cdef Selection centre_row = Selection(NULL, 0, 1, 1, 0, column_part)
         if part.intercept is not None:
             add_to_each(part.intercept.u.data, 1, total, self.K)
         if self.centre is not None:

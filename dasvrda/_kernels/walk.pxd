@@ -5,15 +5,20 @@ from libc.stdint cimport int64_t
 from dasvrda._kernels.compiler cimport CACHE_LINE, prefetch
 
 cdef enum:
+    MOST_LEAD = 16  # rows that are fetched ahead
+    MOST_LISTED = 128
     MOST_ENTRIES_TO_PREFETCH = 192  # the hardware follows a longer row by itself
 
 # Where a row, or a part of one, lies in the values; and where the row begins.
 ctypedef struct Span:
     Py_ssize_t start, stop, row_start
 
+ctypedef struct Run:
+    Py_ssize_t start, stop
+
 ctypedef struct Walk:
     const int64_t* rows  # NULL for consecutive rows
-    Py_ssize_t position, end, lead
+    Py_ssize_t position, end, lead, period
     const int64_t* edges
     Py_ssize_t n_parts, first_part, stop_part
     const char* indices
@@ -42,25 +47,38 @@ cdef inline Span peek(Walk* walk) noexcept nogil:
     return Span(0, 0, 0)
 
 
-cdef inline Span span_to_fetch(Walk* walk) noexcept nogil:
-    """Drawn rows lie anywhere. Start fetching the one `lead` places on, and the bounds of a later
-    one. The rest of the span is the caller's to fetch."""
-    cdef Py_ssize_t ahead = walk.position + walk.lead
-    if walk.rows == NULL or ahead + walk.lead >= walk.end:
-        return Span(0, 0, 0)
-    prefetch(walk.edges + walk.rows[ahead + walk.lead] * walk.n_parts)
-    cdef Span span = span_of(walk, walk.rows[ahead])
-    prefetch(walk.indices + span.start * walk.index_size)
-    prefetch(walk.indices + span.stop * walk.index_size)
-    if walk.value_size:
-        prefetch(walk.values + span.start * walk.value_size)
-        prefetch(walk.values + span.stop * walk.value_size)
-    return span
+cdef inline Py_ssize_t list_runs(
+    Walk* walk, Py_ssize_t wanted, Py_ssize_t lead, Run* runs
+) noexcept nogil:
+    """Go past some of the `wanted` rows, and count them. List where they lie, and `lead` more.
+
+    In a loop of their own the look-ups overlap, and the loop over the entries has less to hold.
+    """
+    cdef Py_ssize_t t, count = min(wanted, MOST_LISTED)
+    cdef Py_ssize_t n_known = min(count + lead, walk.end - walk.position)
+    cdef Span span
+    for t in range(n_known):
+        span = span_at(walk, walk.position + t)
+        runs[t] = Run(span.start, span.stop)
+    for t in range(n_known, count + lead):
+        runs[t] = Run(0, 0)
+    walk.position += count
+    return count
+
+
+cdef inline void fetch_later_bounds(Walk* walk, Py_ssize_t offset) noexcept nogil:
+    """Of the drawn row that takes the place of this one in the next selection."""
+    cdef Py_ssize_t later = walk.position + offset + walk.period
+    if walk.rows != NULL and later < walk.end:
+        prefetch(walk.edges + walk.rows[later] * walk.n_parts)
 
 
 cdef inline void fetch_entries(Walk* walk) noexcept nogil:
-    """Start fetching all of that row."""
-    cdef Span span = span_to_fetch(walk)
+    """Drawn rows lie anywhere. Start fetching the one `lead` places on."""
+    if walk.rows == NULL or walk.position + walk.lead >= walk.end:
+        return
+    cdef Span span = span_at(walk, walk.position + walk.lead)
+    fetch_later_bounds(walk, walk.lead)
     prefetch_entries(walk.indices, walk.index_size, span)
     if walk.value_size:
         prefetch_entries(walk.values, walk.value_size, span)
