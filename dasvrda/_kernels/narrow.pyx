@@ -143,7 +143,8 @@ cdef inline void dot_row(
     else:
         gather_quad(sums, only_last(rest, quad_at(values, indices, row.stop - 4, x)), out)
         while p < row.stop - rest:
-            fetch_entry(values, indices, p - row.start + coming.start + 12)
+            coming.start = min(coming.start + 8, coming.stop)
+            fetch_entry(values, indices, coming.start)
             gather_quad(sums, quad_at(values, indices, p, x), out)
             p += 4
     if sizeof(lanes_t) == sizeof(double):
