@@ -185,13 +185,15 @@ cdef vectorised add_rows(
     SparseProduct product, const value_t* values, const index_t* indices, lanes_t* lanes
 ) noexcept nogil:
     cdef Columns x = columns_of(&product.operand, lanes)
-    cdef Py_ssize_t t, count, lead = product.walk.lead // 4 * product.is_cold, done = 0
+    cdef Py_ssize_t t, count, lead = product.walk.lead, done = 0
     cdef Run runs[MOST_LISTED + MOST_LEAD]
     while done < product.n_rows:
         count = list_runs(&product.walk, product.n_rows - done, lead, runs)
         for t in range(count):
             if product.is_cold:
-                fetch_operand(x, indices, runs[t + lead])
+                fetch_operand(x, indices, runs[t + lead // 4])
+            fetch_entry(values, indices, runs[t + lead].start)
+            fetch_entry(values, indices, runs[t + lead].stop)
             add_row(runs[t], values, indices, x, (<lanes_t*>product.per_row)[done + t])
         done += count
 
