@@ -38,13 +38,15 @@ class Merging:
         is_kept = np.append(is_kept, np.ones(int(layout.has_intercept), dtype=bool))
         sources, shares = np.cumsum(is_kept) - 1, is_kept.astype(float)
         sources[columns] = sources[columns[firsts]].repeat(lengths)
-        norms = np.hypot.reduceat(np.abs(values), firsts)
-        shares[columns] = values / norms.repeat(lengths)
+        largest = np.maximum.reduceat(np.abs(values), firsts)  # lest a square underflow
+        ratios = values / largest.repeat(lengths)
+        norms = np.sqrt(np.add.reduceat(ratios * ratios, firsts))
+        shares[columns] = ratios / norms.repeat(lengths)
         arrays = shares, np.maximum(sources, 0), np.arange(len(shares) + 1)
         self.Q = scipy.sparse.csr_array(arrays, shape=(len(shares), np.count_nonzero(is_kept)))
 
         merged = np.zeros(len(self.features))
-        merged[sources[columns[firsts]]] = norms
+        merged[sources[columns[firsts]]] = largest * norms
         self.rows = _with_values(rows.restrict(self.features), merged)
 
     @classmethod

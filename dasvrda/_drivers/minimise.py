@@ -17,7 +17,7 @@ from dasvrda._drivers.stages.outer_loop import Stages
 from dasvrda._drivers.stages.step_size import StepControl, check_divergence
 from dasvrda._drivers.state import Report, State, Step, Tolerance
 from dasvrda._drivers.stopping import Judge, Outcome
-from dasvrda._drivers.working_set import EVERYTHING, Trust, WorkingSet, choose_features
+from dasvrda._drivers.working_set import EVERYTHING, Choice, Trust, WorkingSet, choose_features
 from dasvrda._model.penalty_model import SelectingPenalty
 from dasvrda._rows.interface import Rows
 
@@ -29,8 +29,8 @@ class Solver:
         self.method, self.randomness = method, randomness
         self.step_control = StepControl(method, rows.layout.loss)
         self.working: WorkingSet | None = None
+        self.schedule: Schedule | None = None  # of the steps on it
         self.merging: Merging | None = None
-        self.schedule: Schedule
         self.may_begin_with_newton = method.newton and not sets_stages(method)
         self.may_approach = method.working_set and not sets_stages(method)
 
@@ -38,61 +38,82 @@ class Solver:
         self, problem: Problem, start: Point, tolerance: Tolerance, history: History
     ) -> Outcome:
         """The intercept at `start` must be exact."""
+        return self.finish(self.begin(problem, start, tolerance, history))
+
+    def begin(
+        self, problem: Problem, start: Point, tolerance: Tolerance, history: History
+    ) -> Judge:
+        """The first half of `minimise`. A caller that then lets go of `start` frees its arrays."""
         if self.working is None and self.method.working_set:
             self.merging = self.merging or Merging.of(problem)
         if self.merging is None:
             start = self._approach(problem, start, tolerance, history)
-            return self._descend(problem, start, tolerance, history)
-        outcome = self._descend(*self.merging.restrict(problem, start), tolerance, history)
+        else:
+            problem, start = self.merging.restrict(problem, start)
+        return Judge(problem, start, tolerance, history)
+
+    def finish(self, judge: Judge) -> Outcome:
+        outcome = self._descend(judge)
+        if self.merging is None:
+            return outcome
         return outcome._replace(point=self.merging.embed(outcome.point))
 
-    def _descend(
-        self, problem: Problem, start: Point, tolerance: Tolerance, history: History
-    ) -> Outcome:
+    def _descend(self, judge: Judge) -> Outcome:
         """The loop. A round is its turns between two checks on all features."""
-        judge, state = Judge(problem, start, tolerance, history), None
-        ceiling = max(tolerance.p0, start.objective) + 2 * tolerance.p0
+        ceiling = max(judge.p0, judge.point.objective) + 2 * judge.p0
+        state: State | None = None
         while judge.stop_reason is None:
             if state is None or judge.is_round_over:
-                working, state = self._begin_round(judge, state)
-            state = judge.brief(state)
-            step = self.schedule.choose(state)
-            if state.point.evaluation.is_rough and step is not self.schedule.stages:
-                state = judge.brief(_in_double_precision(state, history))
-            report = step.take(state)
-            if report is None:
-                judge.give_up(working, state, "max_passes")
-                break
-            check_divergence(report.point.objective, ceiling, self.method.step_size)
-            self.schedule.learn(step, report, state)
-            history.book(report.passes)
-            state = state.after(report)
-            judge.assess(working, state)
+                choice = self._choose_features(judge)
+                if self.working is None or not self.working.suits(judge.problem, choice):
+                    state = self.working = self.schedule = None  # one copy at a time
+                state = self._begin_round(judge, choice, state)
+            state = self._take_step(judge, judge.brief(state), ceiling)
+            if judge.stop_reason is None:
+                assert self.working is not None
+                judge.assess(self.working, state)
         return judge.outcome()
 
-    def _begin_round(self, judge: Judge, state: State | None) -> tuple[WorkingSet, State]:
-        """Choose the features at the point last checked. On the same ones, the descent goes on."""
-        problem, point, working = judge.problem, judge.point, self.working
-        choice = EVERYTHING
+    def _choose_features(self, judge: Judge) -> Choice:
+        """At the point last checked."""
+        problem, working = judge.problem, self.working
         newton_first = self.may_begin_with_newton and working is None
-        if self.method.working_set and not (newton_first and needs_no_working_set(problem)):
-            choice = choose_features(problem, point, working.features if working else None)
-        if working is None or not working.suits(problem, choice):
-            self.working = working = None  # let go of one copy before making the next
+        if not self.method.working_set or (newton_first and needs_no_working_set(problem)):
+            return EVERYTHING
+        return choose_features(problem, judge.point, working.features if working else None)
+
+    def _begin_round(self, judge: Judge, choice: Choice, state: State | None) -> State:
+        """On the same features, the descent goes on."""
+        problem, point = judge.problem, judge.point
+        if self.working is None or self.schedule is None:
             self.working = working = WorkingSet.copy_out(problem, choice)
             stages = Stages(self.method, self.step_control, self.randomness)
             newton = _newton_steps(working.rows) if self.method.newton else []
             self.schedule = Schedule(stages, newton, stage_first=sets_stages(self.method))
-            state = None
         else:
             trust = Trust.COMPLETE if state is None else Trust.CONFIRMED
-            self.working = working = working._replace(trust=trust)
+            self.working = working = self.working._replace(trust=trust)
         if state is None:
             state = State(*working.restrict(problem, point), is_final=working.is_final)
             self.schedule.begin(state)
         elif judge.checker.controls is not None and point.objective < state.point.objective:
             state = state._replace(point=working.restrict(problem, point)[1])  # with exact controls
-        return working, state._replace(round_gain=0.0, is_final=working.is_final)
+        return state._replace(round_gain=0.0, is_final=working.is_final)
+
+    def _take_step(self, judge: Judge, state: State, ceiling: float) -> State:
+        assert self.working is not None
+        assert self.schedule is not None
+        step = self.schedule.choose(state)
+        if state.point.evaluation.is_rough and step is not self.schedule.stages:
+            state = judge.brief(_in_double_precision(state, judge.history))
+        report = step.take(state)
+        if report is None:
+            judge.give_up(self.working, state, "max_passes")
+            return state
+        check_divergence(report.point.objective, ceiling, self.method.step_size)
+        self.schedule.learn(step, report, state)
+        judge.history.book(report.passes)
+        return state.after(report)
 
     def _approach(
         self, problem: Problem, point: Point, tolerance: Tolerance, history: History
@@ -106,7 +127,7 @@ class Solver:
             assert isinstance(problem.penalty, SelectingPenalty)
             level, own = found, History(most_passes - history.passes, None, history.began)
             stronger = Problem(problem.rows, problem.penalty.scaled(1, level))
-            point = self._descend(stronger, stronger.point(*point[:2]), loose, own).point
+            point = self._descend(Judge(stronger, stronger.point(*point[:2]), loose, own)).point
             point = problem.point(point.x, point.evaluation)
             history.book(own.passes)
             report = Report("continuation", point, own.passes)

@@ -141,6 +141,7 @@ class Judge:
         scrutiny = self._scrutiny()
         is_due = is_due or working.is_spent(state.gains[-1], state.round_gain)
         self.is_round_over = False
+        self._let_go_of_arrays(working, state)
         if not (is_due or scrutiny is not Scrutiny.USUAL or self._is_solved(working)):
             return
         self._check(self._on_all_features(working, state), scrutiny)
@@ -149,6 +150,13 @@ class Judge:
         is_at_floor = self.estimate <= self.goal < self.finding.error <= self.point.rounding
         if is_at_floor or (scrutiny is Scrutiny.STALLED and self._has_nothing_to_add(working)):
             self._end("stalled")
+
+    def _let_go_of_arrays(self, working: WorkingSet, state: State) -> None:
+        """Until the next check, `point` only gives orders of magnitude."""
+        point = state.point
+        if working.features is not None:
+            point = self.point._replace(evaluation=self.point.evaluation._replace(terms=None))
+        self.finding = self.finding._replace(point=point)
 
     def _scrutiny(self) -> Scrutiny:
         """Once the descent rests, rounding or a flat direction may hide that the run is over."""

@@ -122,7 +122,9 @@ def solve(
         start, history = fit.start(init), fit.history(line)
         history.book(start.passes)
         tolerance = Tolerance(options.tol, objective_scale(fit.problem, start.null))
-        outcome = fit.solver.minimise(fit.problem, start.point, tolerance, history)
+        judge = fit.solver.begin(fit.problem, start.point, tolerance, history)
+        del start
+        outcome = fit.solver.finish(judge)
         line.show(Progress(*outcome.history[-1].item()))
     if warn and (warning := outcome.warning):
         warnings.warn(f"dasvrda {warning}", ConvergenceWarning, stacklevel=2)

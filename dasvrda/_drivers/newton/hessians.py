@@ -1,6 +1,7 @@
 """The Hessian in some entries of x, and its price. Entries are numbered as x's, flattened."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -19,7 +20,6 @@ class Hessians:
         self.is_quadratic, self.can_extend = layout.loss.is_quadratic, isinstance(rows, MemoryRows)
         self.shape = (layout.n_features + layout.has_intercept, layout.loss.n_outputs)
         self.size = self.shape[0] * self.shape[1]
-        self.counts = np.append(layout.columns.counts, layout.n_rows)
         self.cost_of_pass = cost_of_pass(layout) - tuning.PER_PASS + tuning.PER_NEWTON_CALL
         self.cost_of_all = math.inf
         if self.size <= tuning.MOST_COEFFICIENTS:
@@ -30,6 +30,11 @@ class Hessians:
         self.outlay = 0.0  # on a quadratic's Hessians, of which one in all entries would do
         self.passes = 0
         self.curvature: Curvature
+
+    @cached_property
+    def counts(self) -> Floats:
+        """Of the non-zeros, for each row of x."""
+        return np.append(self.rows.layout.columns.counts, self.rows.layout.n_rows)
 
     def _cost(self, size: int, n_nonzero: float) -> float:
         layout = self.rows.layout

@@ -12,7 +12,7 @@ from dasvrda._kernels.lazy import LazyFeatures, RidgeFeatures
 from dasvrda._kernels.matrix import Matrix
 from dasvrda._kernels.prox import ProxKernel
 from dasvrda._kernels.restrict import cut_columns
-from dasvrda._kernels.stage import ColumnSplitStage, Features, Part, RowSplitStage
+from dasvrda._kernels.stage import ColumnSplitStage, Features, Part, RowSplitStage, Stage
 from dasvrda._kernels.sweep import SweptFeatures
 from dasvrda._model.penalty_model import PenaltyModel
 from dasvrda._rows.interface import Layout, Metric, Sample
@@ -20,7 +20,8 @@ from dasvrda._types import Floats
 
 
 class InnerLoop:
-    """Keeps the kernel's state from stage to stage, as fresh memory is slow."""
+    """Keeps the kernel's state from stage to stage, as fresh memory is slow; unless it is too large
+    for any cache, and so may as well make room for the full pass."""
 
     def __init__(self, layout: Layout, plan: Plan, method: Method) -> None:
         self.layout, self.plan = layout, plan
@@ -32,14 +33,19 @@ class InnerLoop:
         self.cut: Matrix
 
     def build(self, penalty: PenaltyModel, metric: Metric) -> "InnerLoop":
+        self.penalty, self.metric = penalty, metric
+        size = self.layout.n_features * self.layout.loss.n_outputs
+        self.stage = self._new_stage() if size < tuning.UNCACHED_COEFFICIENTS else None
+        return self
+
+    def _new_stage(self) -> Stage:
         ranges, n_threads = [range(*ends) for ends in pairwise(self.plan.cuts)], self.plan.n_threads
         split = RowSplitStage if len(ranges) == 1 < n_threads else ColumnSplitStage
         parts = [
-            Part(self._features(columns, penalty, metric), self._intercept(metric))
+            Part(self._features(columns), self._intercept())
             for columns in (ranges if split is ColumnSplitStage else ranges * n_threads)
         ]
-        self.stage = split(parts, self.layout.loss.kernel(), self._centre_row(), n_threads == 1)
-        return self
+        return split(parts, self.layout.loss.kernel(), self._centre_row(), n_threads == 1)
 
     def run(
         self, sample: Sample, start: Floats, gradient: Floats, step_size: float
@@ -52,10 +58,11 @@ class InnerLoop:
         if self.is_single:
             sample = sample._replace(matrix=sample.matrix.in_single())
         reported = {math.ceil(share * len(sample.batches)) for share in self.tail}
-        return self.stage.run(sample, start, gradient, step_size, reported)
+        return (self.stage or self._new_stage()).run(sample, start, gradient, step_size, reported)
 
-    def _features(self, columns: range, penalty: PenaltyModel, metric: Metric) -> Features:
-        n_outputs, steps = self.layout.loss.n_outputs, _within(metric.features, columns)
+    def _features(self, columns: range) -> Features:
+        n_outputs, steps = self.layout.loss.n_outputs, _within(self.metric.features, columns)
+        penalty = self.penalty
         if self.plan.kernel == "sweep" or columns.stop <= self.plan.n_swept:
             steps = np.repeat(steps, n_outputs) if len(steps) > 1 else steps
             return SweptFeatures(columns, n_outputs, penalty.kernel(), steps, self.is_proximal)
@@ -70,11 +77,11 @@ class InnerLoop:
         ridges, tables = np.unique(products, return_inverse=True)
         return LazyFeatures(columns, n_outputs, (steps, l1_above, l1_below, tables), ridges)
 
-    def _intercept(self, metric: Metric) -> Features | None:
+    def _intercept(self) -> Features | None:
         layout = self.layout
         if not layout.has_intercept:
             return None
-        last, step = range(layout.n_features, layout.n_features + 1), metric.intercept
+        last, step = range(layout.n_features, layout.n_features + 1), self.metric.intercept
         return SweptFeatures(
             last, layout.loss.n_outputs, ProxKernel(), np.array([step]), self.is_proximal
         )
