@@ -16,12 +16,6 @@ from dasvrda._kernels.margins import find_margins
 
 import numpy as np
 
-cdef enum:
-    # Beyond this many features, a single output's coefficient lies beside its gradient, so that
-    # one cache miss serves both.
-    MOST_APART = 16384
-    LEAST_USES = 8  # of a coefficient by one part, for that copy to pay
-
 # What one part has summed, and its room for a block.
 ctypedef struct Tally:
     double loss, lost_digits, curvature
@@ -44,10 +38,7 @@ cdef class FullPass(Margins):
     cdef const double[::1] targets, weights, python_values
     cdef double[:, ::1] row_derivatives, factors, tallies, sums, totals
     cdef double[::1] row_curvatures
-    cdef Py_ssize_t stride
-    cdef int n_direct  # 1 if the first part adds straight to the gradient, and has no `sums`
     cdef double safeguard
-    cdef bint interleaves
 
     def run(self, LossKernel kernel, targets, weights, double safeguard):
         cdef Py_ssize_t d = self.matrix.n_columns
@@ -60,19 +51,14 @@ cdef class FullPass(Margins):
             self.curvatures = buffers.empty(self.matrix.n_rows)
         self.row_derivatives, self.row_curvatures = self.derivatives, self.curvatures
 
-        self.interleaves = self.multiplies and self.matrix.index_size and self.K == 1
-        self.interleaves &= MOST_APART < d < self.matrix.n_stored // (LEAST_USES * self.n_parts)
-        self.stride = self.K * (1 + self.interleaves)
         self.factors = np.empty((self.n_parts, self.block_rows * self.K + CACHE_LINE))
         self.tallies = np.zeros((self.n_parts, (sizeof(Tally) + CACHE_LINE) // sizeof(double)))
         self.totals = self.gradient = buffers.empty((d + 1, self.K))
-        self.n_direct = not self.interleaves
-        self.sums = buffers.empty(
-            (self.n_parts - self.n_direct, (d + 1) * self.stride + CACHE_LINE)
-        )
+        self.sums = buffers.empty((self.n_parts - 1, (d + 1) * self.K + CACHE_LINE))
         self.n_results = d + 1
         self.run_over_rows(2 * self.K)
         self.sum_tallies()
+        self.matrix = None
         self.sums = None
         self.x = None
         self.offsets = None
@@ -98,20 +84,15 @@ cdef class FullPass(Margins):
             self.curvature += tally.curvature
 
     cdef inline double* sums_of(self, int part) noexcept nogil:
-        return &self.totals[0, 0] if part < self.n_direct else &self.sums[part - self.n_direct, 0]
+        """The first part adds straight to the gradient."""
+        return &self.sums[part - 1, 0] if part else &self.totals[0, 0]
 
     cdef void begin(self, int part) noexcept nogil:
-        cdef double* sums = self.sums_of(part)
-        cdef Py_ssize_t j
-        memset(sums, 0, self.n_results * self.stride * sizeof(double))  # by the thread that uses it
-        for j in range(self.matrix.n_columns if self.interleaves else 0):
-            sums[2 * j + 1] = self.x[j, 0]
+        memset(self.sums_of(part), 0, self.n_results * self.K * sizeof(double))
 
     cdef void visit_block(self, Selection* block, int part) noexcept nogil:
-        if self.interleaves:
-            self.write_margins(block, Operand(self.sums_of(part) + 1, 0, 2, 1))
-        elif not self.kernel.calls_python:
-            self.write_margins(block, self.coefficients())
+        if not self.kernel.calls_python:
+            Margins.visit_block(self, block, part)
         self.evaluate(block.first, block.count, <Tally*>&self.tallies[part, 0])
         self.accumulate(block, part)
 
@@ -139,29 +120,22 @@ cdef class FullPass(Margins):
         tally.lost_digits += (before - (tally.loss - taken)) + (added - taken)
 
     cdef void accumulate(self, Selection* block, int part) noexcept nogil:
-        cdef Operand gradient = Operand(self.sums_of(part), 0, self.stride, self.K)
+        cdef Operand gradient = Operand(self.sums_of(part), 0, self.K, self.K)
         cdef double* factors = &self.factors[part, 0]
         weigh(
             block_at(&self.row_derivatives[block.first, 0], block.count, self.K, self.K),
             &self.weights[block.first],
             factors,
-            gradient.data + self.matrix.n_columns * self.stride,
+            gradient.data + self.matrix.n_columns * self.K,
         )
         if self.matrix.n_stored:
             self.matrix.add(block, &gradient, factors)
 
     cdef void finish(self, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
-        cdef double* totals = &self.totals[0, 0]
-        cdef const double* sums
-        cdef Py_ssize_t j, K = self.K
+        cdef Py_ssize_t begin = first * self.K, size = (stop - first) * self.K
         cdef int part
-        for part in range(self.n_direct, self.n_parts):
-            sums = self.sums_of(part)
-            if self.interleaves:
-                for j in range(first, stop):
-                    totals[j] = sums[2 * j] + (totals[j] if part else 0)
-            else:
-                add_to_each(totals + first * K, 1, sums + first * K, (stop - first) * K)
+        for part in range(1, self.n_parts):
+            add_to_each(self.sums_of(0) + begin, 1, self.sums_of(part) + begin, size)
 
 
 cdef vectorised weigh(

@@ -1,4 +1,4 @@
-from dasvrda._kernels.matrix cimport Operand, Selection
+from dasvrda._kernels.matrix cimport Selection
 from dasvrda._kernels.row_job cimport RowJob
 
 cdef enum:
@@ -14,5 +14,3 @@ cdef class Margins(RowJob):
     cdef bint multiplies, has_offsets
 
     cdef void visit_block(self, Selection* block, int part) noexcept nogil
-    cdef void write_margins(self, Selection* block, Operand x) noexcept nogil
-    cdef Operand coefficients(self) noexcept nogil

@@ -6,7 +6,7 @@ A `predictor` holds x (d, K), the shift (K,) and the offsets (n, K). None stands
 from libc.string cimport memset
 
 from dasvrda._kernels.compiler cimport vectorised
-from dasvrda._kernels.matrix cimport WHOLE_ROWS, Matrix
+from dasvrda._kernels.matrix cimport WHOLE_ROWS, Matrix, Operand
 from dasvrda._kernels.vectors cimport add_to_each
 
 from dasvrda._kernels import buffers
@@ -43,15 +43,10 @@ cdef class Margins(RowJob):
             block.first += block.count
 
     cdef void visit_block(self, Selection* block, int part) noexcept nogil:
-        self.write_margins(block, self.coefficients())
-
-    cdef Operand coefficients(self) noexcept nogil:
-        cdef double* data = <double*>&self.x[0, 0] if self.multiplies else NULL
-        return Operand(data, 0, self.K, self.K)
-
-    cdef void write_margins(self, Selection* block, Operand x) noexcept nogil:
         cdef double* margins = &self.row_margins[block.first, 0]
+        cdef Operand x
         if self.multiplies:
+            x = Operand(<double*>&self.x[0, 0], 0, self.K, self.K)
             self.matrix.dot(block, &x, margins)
         else:
             memset(margins, 0, block.count * self.K * sizeof(double))

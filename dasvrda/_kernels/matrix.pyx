@@ -23,7 +23,7 @@ cdef enum:
     # Beyond these sizes an operand is prefetched. With few outputs the processor overlaps more
     # misses by itself.
     WIDE_CACHE_BYTES = 1 << 19
-    NARROW_CACHE_BYTES = 1 << 23
+    NARROW_CACHE_BYTES = 1 << 22
     ENTRIES_AHEAD = 256  # drawn rows are fetched about so far ahead
 
 

@@ -120,7 +120,7 @@ cdef vectorised dot_rows(
         for t in range(count):
             fetch_later_bounds(&product.walk, t - count)
             if product.is_cold:
-                fetch_operand(x, indices, runs[t + lead // 4])
+                fetch_operand(x, indices, runs[t + lead // 2])
             dot_row(&runs[t], lead, values, indices, x, <lanes_t*>product.per_row + done + t)
         done += count
 
@@ -191,7 +191,7 @@ cdef vectorised add_rows(
         count = list_runs(&product.walk, product.n_rows - done, lead, runs)
         for t in range(count):
             if product.is_cold:
-                fetch_operand(x, indices, runs[t + lead // 4])
+                fetch_operand(x, indices, runs[t + lead // 2])
             fetch_entry(values, indices, runs[t + lead].start)
             fetch_entry(values, indices, runs[t + lead].stop)
             add_row(runs[t], values, indices, x, (<lanes_t*>product.per_row)[done + t])

@@ -15,14 +15,15 @@ from dasvrda._kernels import buffers
 import numpy as np
 
 
-def copy_columns(Matrix matrix, columns, sizes):
-    """The non-zeros of the rising `columns`, as a new sparse matrix.
+def copy_columns(Matrix matrix, columns, Py_ssize_t size, later_counts):
+    """The `size` non-zeros of the rising `columns`, as a new sparse matrix.
 
-    `sizes` counts them in each part's run of rows, so that all parts can write at once.
+    `later_counts` has those of each column in each part's run of rows but the first, so that all
+    parts can write at once.
     """
-    cdef Copy job = Copy(matrix, len(sizes))
+    cdef Copy job = Copy(matrix, 1 + len(later_counts))
+    sizes = np.append(size - later_counts.sum(), later_counts.sum(axis=1))
     ends = np.cumsum(sizes, dtype=np.int64)
-    cdef Py_ssize_t size = ends[len(sizes) - 1]
     places = np.full(matrix.n_columns, -1, dtype=np.int32)
     places[columns] = np.arange(len(columns))
     indices = buffers.empty(size, dtype=np.int32)

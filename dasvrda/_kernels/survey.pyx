@@ -103,10 +103,11 @@ cdef vectorised inspect_values(
 
 
 def column_moments(Matrix matrix, const double[::1] weights, centre, int n_parts):
-    """Over each column's non-zeros: Σ1, Σw, Σw·a and Σw·a². Also Σ1 for each part's run of rows."""
+    """Over each column's non-zeros: Σ1, Σw, Σw·a and Σw·a². Also Σ1 for each part's run of
+    rows but the first."""
     cdef Survey job = Survey(matrix, centre, n_parts)
     totals = buffers.empty((4, matrix.n_columns))
-    counts = buffers.empty((n_parts, matrix.n_columns), dtype=np.int64)
+    counts = buffers.empty((n_parts - 1, matrix.n_columns), dtype=np.int64)
     job.weights, job.totals, job.counts = weights, totals, counts
     job.run_over_rows(3)
     return totals, counts
@@ -149,7 +150,8 @@ cdef class Survey(Reading):
         for part in range(self.n_parts):
             sums = self.sums_of(part).of
             for j in range(first, stop):
-                self.counts[part, j] = <int64_t>larger(sums[j * step], 0)  # NaN if a value is
+                if part:  # the sum is NaN if a value is
+                    self.counts[part - 1, j] = <int64_t>larger(sums[j * step], 0)
                 for moment in range(4):
                     self.totals[moment, j] = sums[j * step + moment * apart] + (
                         self.totals[moment, j] if part else 0

@@ -79,7 +79,7 @@ class MemoryRows(Rows):
     matrix: Matrix
     responses: Responses
     layout: Layout
-    #: For each thread's run of rows, the non-zeros in each column: `copy_columns` needs them.
+    #: For each thread's run of rows but the first, the non-zeros in each column.
     counts_by_part: Indices | None = None
     transposed: Transposed = field(default_factory=Transposed)
     store: Store = field(default_factory=Store)
@@ -94,7 +94,7 @@ class MemoryRows(Rows):
         n_threads: int,
     ) -> "MemoryRows":
         """Take the statistics of the columns. A NaN or an infinity shows in their squares."""
-        n_parts = parts_for(matrix, n_threads, buffer_size=4 * matrix.n_columns)
+        n_parts = parts_for(matrix, parts_for(matrix, n_threads), 3, 4 * matrix.n_columns)
         moments, counts_by_part = column_moments(matrix, responses.weights, None, n_parts)
         columns = Columns(*moments)
         if not matrix.is_distinct and columns.counts.sum() == matrix.n_stored:
@@ -321,17 +321,18 @@ class MemoryRows(Rows):
     def restrict(self, features: Indices) -> "MemoryRows":
         assert self.counts_by_part is not None, "only surveyed rows can be restricted"
         layout, values = self.layout, self.matrix.values
-        sizes = self.counts_by_part[:, features].sum(axis=1)
+        columns = layout.columns.take(features)
+        size = int(columns.counts.sum())
         is_dense = self.matrix.indices is None and values is not None
-        if is_dense and sizes.sum() > SPARSE_FILL * layout.n_rows * len(features):
+        if is_dense and size > SPARSE_FILL * layout.n_rows * len(features):
             assert values is not None
             matrix = dense_matrix(values.reshape(layout.n_rows, -1).take(features, axis=1))
         else:
-            matrix = copy_columns(self.matrix, features, sizes)
+            matrix = copy_columns(self.matrix, features, size, self.counts_by_part[:, features])
         layout = replace(
             layout,
             n_stored=matrix.n_stored,
-            columns=layout.columns.take(features),
+            columns=columns,
             centre=restrict_centre(layout.centre, features),
             can_cut=True,
         )

@@ -155,15 +155,17 @@ def test_column_moments_and_row_norms(X, n_parts, rng):
     expected = [(A != 0).sum(axis=0), weights @ (A != 0), weights @ A, weights @ A**2]
     moments, counts_by_part = column_moments(matrix, weights, centre, n_parts)
     assert_close(moments, np.array(expected), 1e-13)
-    assert_array_equal(counts_by_part.sum(axis=0), expected[0])
+    assert counts_by_part.shape == (n_parts - 1, X.shape[1])
+    in_first_part = expected[0] - counts_by_part.sum(axis=0)
+    assert (np.cumsum(np.vstack([0 * A[:1], A]) != 0, axis=0) == in_first_part).all(axis=1).any()
     norms = squared_row_norms(matrix, metric, centre, n_parts)
     assert_close(norms, (metric * A**2).sum(axis=1), 1e-13)
 
 
 def copied(X, columns, n_parts):
     matrix = as_matrix(X, 1)
-    counts = column_moments(matrix, np.ones(X.shape[0]), None, n_parts)[1][:, columns]
-    return copy_columns(matrix, columns, counts.sum(axis=1))
+    moments, counts = column_moments(matrix, np.ones(X.shape[0]), None, n_parts)
+    return copy_columns(matrix, columns, int(moments[0, columns].sum()), counts[:, columns])
 
 
 @examples(60)
