@@ -68,12 +68,11 @@ def costs_of_columns(
     }
 
 
-def cost_by_columns(layout: Layout, b: int, parts: Floats, n_threads: int) -> float:
+def cost_by_columns(layout: Layout, b: int, parts: list[float], n_threads: int) -> float:
     """Of a step whose parts spend so much on their columns. Each goes through all the rows."""
-    parts = parts + b * tuning.PER_ROW
     if n_threads == 1:
-        return float(parts.sum())
-    return float(parts.max()) + cost_of_meeting(b * layout.loss.n_outputs, n_threads)
+        return sum(parts) + len(parts) * b * tuning.PER_ROW
+    return max(parts) + b * tuning.PER_ROW + cost_of_meeting(b * layout.loss.n_outputs, n_threads)
 
 
 def cost_by_rows(layout: Layout, b: int, on_columns: float, n_threads: int) -> float:

@@ -16,6 +16,7 @@ class Stall:
         self.n_slight = 0  # steps that gained next to nothing, since the last that gained much
         #: True after some slight steps, and again whenever their number has doubled.
         self.is_resting = False
+        self.is_closing_in = False  # whether the latest step halved the least error so far
         self.features: Indices | None = None
 
     def observe(self, working: WorkingSet, state: State, estimate: float, goal: float) -> None:
@@ -25,6 +26,7 @@ class Stall:
             self.features, self.best_estimate = working.features, math.inf
         if point.objective < self.best_objective - 4 * point.rounding:
             self.best_objective, self.n_idle = point.objective, 0
+        self.is_closing_in = estimate < self.best_estimate / 2
         if estimate < tuning.STALL_SHARE * self.best_estimate:
             self.best_estimate, self.n_idle = estimate, 0
 

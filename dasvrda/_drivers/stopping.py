@@ -162,7 +162,8 @@ class Judge:
         """Once the descent rests, rounding or a flat direction may hide that the run is over."""
         if not (self.tol > 0 and (self.stall.is_resting or self.stall.has_stalled)):
             return Scrutiny.USUAL
-        self.checker.disregard_faint_penalties(self.point, even_all=self.stall.is_stuck)
+        if not self.stall.is_closing_in:
+            self.checker.disregard_faint_penalties(self.point, even_all=self.stall.is_stuck)
         if self.stall.has_stalled:
             return Scrutiny.STALLED
         return Scrutiny.USUAL if self.checker.has_direct_gap else Scrutiny.RESTING

@@ -14,6 +14,8 @@ from dasvrda._kernels.compiler cimport larger, smaller, widely_vectorised
 from dasvrda._kernels.elementary cimport exp, log, log1p_of_fraction
 from dasvrda._kernels.team cimport array_from, copy_into
 
+from dasvrda._kernels import buffers
+
 import numpy as np
 
 ctypedef struct Point:
@@ -310,8 +312,8 @@ cdef class LossKernel(PythonCaller):
         """Each row's value, derivatives and curvature. With K outputs, the greatest curvature."""
         cdef Py_ssize_t count = margins.shape[0]
         cdef const double[::1] targets = row_targets.ravel()
-        cdef double[:, ::1] derivatives = np.empty((count, self.n_outputs))
-        cdef double[::1] values = np.empty(count), curvatures = np.empty(count)
+        cdef double[:, ::1] derivatives = buffers.empty((count, self.n_outputs))
+        cdef double[::1] values = buffers.empty(count), curvatures = buffers.empty(count)
         cdef Terms terms
         if count:
             terms = Terms(

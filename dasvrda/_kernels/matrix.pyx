@@ -45,11 +45,11 @@ cdef class Matrix:
         self.n_rows = (self.edges.shape[0] - 1) // self.n_parts
         self.n_stored = self.edges[self.n_rows * self.n_parts]
         self.lead = min(3 + ENTRIES_AHEAD * self.n_rows // (self.n_stored + 1), MOST_LEAD)
-        cdef Py_ssize_t row
-        cdef Span span
+        cdef Py_ssize_t row, longest = 0, step = self.n_parts
+        cdef const int64_t* edges = &self.edges[0]
         for row in range(self.n_rows):
-            span = self.span(row, WHOLE_ROWS)
-            self.longest_row = max(self.longest_row, span.stop - span.start)
+            longest = max(longest, edges[(row + 1) * step] - edges[row * step])
+        self.longest_row = longest
         if values is not None and len(values):
             self.value_size = values.itemsize
             if self.value_size == sizeof(double):

@@ -12,7 +12,9 @@ from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
-from dasvrda._kernels.compiler cimport CACHE_LINE, aligned_empty, prefetch, vectorised
+from dasvrda._kernels.compiler cimport (
+    CACHE_LINE, aligned_empty, prefetch, vectorised, widely_vectorised
+)
 from dasvrda._kernels.losses cimport LossKernel, Terms
 from dasvrda._kernels.matrix cimport WHOLE_ROWS
 from dasvrda._kernels.team cimport Job, Share
@@ -326,5 +328,10 @@ cdef class RowSplitStage(Stage):
         cdef Py_ssize_t size = self.matrix.n_columns * self.K
         cdef int sender
         for sender in range(self.n_parts):
-            add_to_each(part.features.u.data, 1, &self.messages[k & 1, sender, 0], size)
+            receive(part.features.u.data, &self.messages[k & 1, sender, 0], size)
             self.add_to_shared(k, part, WHOLE_ROWS, &self.messages[k & 1, sender, size])
+
+
+cdef widely_vectorised receive(double* sums, const double* message, Py_ssize_t size) noexcept nogil:
+    """With a load for each cache line, the most lines are on their way from the other core."""
+    add_to_each(sums, 1, message, size)

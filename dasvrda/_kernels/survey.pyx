@@ -6,7 +6,7 @@ from libc.string cimport memset
 
 from dasvrda._kernels.compiler cimport CACHE_LINE, aligned_empty, larger, prefetch, vectorised
 from dasvrda._kernels.dense cimport Block, loops
-from dasvrda._kernels.matrix cimport Matrix
+from dasvrda._kernels.matrix cimport WHOLE_ROWS, Matrix, Operand, Selection
 from dasvrda._kernels.reader cimport Reading, Row, is_nonzero, read
 from dasvrda._kernels.row_job cimport RowJob
 
@@ -23,6 +23,7 @@ ctypedef fused value_t:
     float
 
 cdef enum:
+    BLOCK_ROWS = 128
     ENTRIES_AHEAD = 24
     MOST_CACHED_COLUMNS = 1 << 14
 
@@ -134,13 +135,29 @@ cdef class Survey(Reading):
 
     cdef void visit(self, Py_ssize_t first, Py_ssize_t stop, int part) noexcept nogil:
         cdef Block rows
-        if not self.matrix.is_dense:
+        if has_only_ones(self):
+            self.add_ones(first, stop, part)
+        elif not self.matrix.is_dense:
             add_moments(self, first, stop, part)
         elif first < stop:
             rows = self.matrix.block(first, stop)
             loops().add_moments(
                 &rows, self.means, &self.weights[first], self.sums_of(part).of, rows.n_columns
             )
+
+    cdef void add_ones(self, Py_ssize_t first, Py_ssize_t stop, int part) noexcept nogil:
+        cdef Selection block = Selection(NULL, first, 0, stop, 0, WHOLE_ROWS)
+        cdef Operand sums = Operand(<double*>self.sums_of(part), 0, 4, 4)
+        cdef double terms[BLOCK_ROWS][4]
+        cdef double weight
+        cdef Py_ssize_t t
+        while block.first < stop:
+            block.count = min(BLOCK_ROWS, stop - block.first)
+            for t in range(block.count):
+                weight = self.weights[block.first + t]
+                terms[t][0], terms[t][1], terms[t][2], terms[t][3] = 1, weight, weight, weight
+            self.matrix.add(&block, &sums, &terms[0][0])
+            block.first += block.count
 
     cdef void finish(self, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
         cdef Py_ssize_t j, moment, step = 1 if self.matrix.is_dense else 4
@@ -156,6 +173,12 @@ cdef class Survey(Reading):
                     self.totals[moment, j] = sums[j * step + moment * apart] + (
                         self.totals[moment, j] if part else 0
                     )
+
+
+cdef inline bint has_only_ones(Reading job) noexcept nogil:
+    """Their powers are all the same, so the matrix's own products give the sums."""
+    cdef bint is_binary = job.matrix.index_size and not job.matrix.value_size
+    return is_binary and job.matrix.is_distinct and not job.reader.n_centred
 
 
 cdef vectorised add_moments(
@@ -194,7 +217,7 @@ def squared_row_norms(Matrix matrix, const double[::1] metric, centre, int n_par
     cdef Norms job = Norms(matrix, centre, n_parts)
     norms = buffers.empty(matrix.n_rows)
     job.metric = metric
-    if matrix.is_dense and metric.shape[0] == 1:
+    if (matrix.is_dense or has_only_ones(job)) and metric.shape[0] == 1:
         job.metric = np.full(matrix.n_columns + 1, metric[0])
     job.norms = norms
     job.run_over_rows(2)
@@ -210,6 +233,12 @@ cdef class Norms(Reading):
         cdef Py_ssize_t i
         cdef Row row
         cdef Block rows
+        cdef Selection run = Selection(NULL, first, stop - first, stop, 0, WHOLE_ROWS)
+        cdef Operand metric
+        if has_only_ones(self) and first < stop:
+            metric = Operand(<double*>&self.metric[0], 0, 1, 1)
+            self.matrix.dot(&run, &metric, &self.norms[first])
+            return
         if self.matrix.is_dense and first < stop:
             rows = self.matrix.block(first, stop)
             loops().square_rows(&rows, self.means, &self.metric[0], &self.norms[first])

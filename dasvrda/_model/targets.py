@@ -50,7 +50,7 @@ class Signs(TargetRange):
         return _one_class(y)
 
     def encode(self, y: Floats) -> Floats:
-        return np.where(y > 0, 1.0, -1.0)
+        return 2.0 * (y > 0) - 1
 
 
 class Counts(TargetRange):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -66,7 +67,8 @@ def choose_plan(
 ) -> Plan:
     """The cheapest for a given m and b."""
     kernels, b = _possible_kernels(penalty, steps, shape[0], method), shape[1]
-    edges = np.unique((CUT_SHARES * layout.n_features).astype(np.int64))
+    edges = (CUT_SHARES * layout.n_features).astype(np.int64)
+    edges = edges[edges.searchsorted(edges) == np.arange(len(edges))]  # `unique` is far slower
     totals = costs.costs_of_columns(layout, kernels, shape, edges)
     alone, shared = min(_by_columns(layout, b, edges, totals, 1)), []
     for n in {min(2**power, layout.n_threads) for power in range(1, 12)} - {1}:
@@ -89,19 +91,22 @@ def _by_columns(
     layout: Layout, b: int, edges: Indices, totals: dict[Kernel, Floats], n_threads: int
 ) -> Iterator[Plan]:
     """Each kernel alone, and after a sweep of as many first columns as pays."""
-    places, shares = np.arange(len(edges)), np.arange(1, n_threads) / n_threads
+    last, shares = len(edges) - 1, np.arange(1, n_threads) / n_threads
     for kernel, own in totals.items():
         change = totals.get("sweep", own) - own  # if the columns before an edge are swept
         for border in {0, int(change.argmin()) * layout.can_cut}:
-            mixed = own + change[np.minimum(places, border)]
-            inner = np.searchsorted(mixed, shares * mixed[-1]) if n_threads > 1 else border
-            cuts = np.union1d(inner, (0, places[-1]))
-            at = cuts[change[cuts].argmin()] if border else 0  # a part has one kernel
-            parts = np.diff((own + change[np.minimum(places, at)])[cuts])
+            inner = [border]
+            if n_threads > 1:
+                mixed = own + change[np.minimum(np.arange(len(edges)), border)] if border else own
+                inner = mixed.searchsorted(shares * mixed[-1]).tolist()
+            cuts = sorted({0, *inner, last})
+            at = min(cuts, key=change.item) if border else 0  # a part has one kernel
+            sums = [own.item(cut) + change.item(min(cut, at)) for cut in cuts]
+            parts = [after - before for before, after in pairwise(sums)]
             n_used = min(n_threads, len(parts))
             cost = costs.cost_by_columns(layout, b, parts, n_used)
-            if at < places[-1]:
-                yield Plan(cost, n_used, tuple(edges[cuts].tolist()), int(edges[at]), kernel)
+            if at < last:
+                yield Plan(cost, n_used, tuple(map(edges.item, cuts)), edges.item(at), kernel)
 
 
 def _possible_kernels(penalty: PenaltyModel, steps: Floats, m: int, method: Method) -> list[Kernel]:
