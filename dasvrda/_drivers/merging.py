@@ -1,8 +1,8 @@
 """Under a plain ridge, the columns that occur only in one row act as a single column.
 
 Their coefficients reach that row's margin most cheaply in proportion to their values. So x = Q z,
-where Q has orthonormal columns, and the problem in z has the same objective and the same gap. Half
-of a text's vocabulary may go, and with it half of the work on the coefficients.
+where Q's columns are orthonormal or empty, and the problem in z has the same objective and the same
+gap. Half of a text's vocabulary may go, and with it half of the work on the coefficients.
 """
 
 from dataclasses import replace
@@ -12,42 +12,41 @@ import scipy.sparse
 
 from dasvrda._drivers import tuning
 from dasvrda._drivers.problem import Point, Problem
-from dasvrda._kernels.matrix import Matrix
+from dasvrda._kernels.restrict import merge_columns
 from dasvrda._model.penalty_model import SelectingPenalty
+from dasvrda._rows.centring import restrict_centre
 from dasvrda._rows.interface import Columns
 from dasvrda._rows.memory import MemoryRows
-from dasvrda._types import Flags, Floats, where_true
+from dasvrda._types import Indices, where_true
 
 
 class Merging:
-    """A copy of the rows, in which the first of each row's own columns stands for them all."""
+    """A copy of the `shared` columns, and then a column for each row, which stands for its own."""
 
-    def __init__(self, rows: MemoryRows, is_own: Flags) -> None:
-        layout, own = rows.layout, where_true(is_own)
-        entries = rows.restrict(own).matrix
-        columns, values = own[entries.indices], _values_of(entries)
-        lengths = np.diff(entries.bounds)
-        firsts, lengths = entries.bounds[:-1][lengths > 0], lengths[lengths > 0]
-        is_kept = (layout.columns.counts > 0) & ~is_own
-        is_kept[columns[firsts]] = True
-        if layout.centre is not None:
-            is_kept[layout.centre.columns] = True
-        self.features = where_true(is_kept)
-
-        # A row of Q has at most one entry. An intercept has a column of its own.
-        is_kept = np.append(is_kept, np.ones(int(layout.has_intercept), dtype=bool))
-        sources, shares = np.cumsum(is_kept) - 1, is_kept.astype(float)
-        sources[columns] = sources[columns[firsts]].repeat(lengths)
-        largest = np.maximum.reduceat(np.abs(values), firsts)  # lest a square underflow
-        ratios = values / largest.repeat(lengths)
-        norms = np.sqrt(np.add.reduceat(ratios * ratios, firsts))
-        shares[columns] = ratios / norms.repeat(lengths)
-        arrays = shares, np.maximum(sources, 0), np.arange(len(shares) + 1)
-        self.Q = scipy.sparse.csr_array(arrays, shape=(len(shares), np.count_nonzero(is_kept)))
-
-        merged = np.zeros(len(self.features))
-        merged[sources[columns[firsts]]] = largest * norms
-        self.rows = _with_values(rows.restrict(self.features), merged)
+    def __init__(self, rows: MemoryRows, shared: Indices) -> None:
+        assert rows.counts_by_part is not None
+        layout, weights = rows.layout, rows.responses.weights
+        copied = layout.columns.take(shared)
+        matrix, sources, shares = merge_columns(
+            rows.matrix, shared, int(copied.counts.sum()), rows.counts_by_part[:, shared]
+        )
+        assert matrix.values is not None
+        norms = matrix.values[matrix.bounds[1:] - 1]
+        merged = Columns(np.sign(norms), weights * (norms > 0), weights * norms, weights * norms**2)
+        layout = replace(
+            layout,
+            n_stored=matrix.n_stored,
+            columns=Columns(*map(np.append, copied, merged)),
+            centre=restrict_centre(layout.centre, shared),
+            can_cut=True,
+            is_binary=False,
+        )
+        self.rows = MemoryRows(matrix, rows.responses, layout)
+        if layout.has_intercept:  # it has a column of its own
+            sources, shares = np.append(sources, np.int32(matrix.n_columns)), np.append(shares, 1)
+        arrays = shares, sources, np.arange(len(shares) + 1, dtype=np.int32)
+        shape = len(shares), matrix.n_columns + layout.has_intercept
+        self.Q = scipy.sparse.csr_array(arrays, shape=shape)
 
     @classmethod
     def of(cls, problem: Problem) -> "Merging | None":
@@ -59,40 +58,20 @@ class Merging:
         price = max(layout.n_stored, tuning.LEAST_STORED_TO_MERGE)
         if worth * layout.n_features < price or not penalty.is_plain_ridge:
             return None
-        counts = layout.columns.counts
-        is_own = counts == 1
+        is_shared = layout.columns.counts > 1
         if layout.centre is not None:
-            is_own[layout.centre.columns] = False
-        n_kept = min(int(np.count_nonzero(is_own)), layout.n_rows)
-        n_spared = int(np.count_nonzero(counts <= 1)) - n_kept
-        pays = worth * n_spared > price and n_spared > tuning.LEAST_MERGED_SHARE * len(counts)
-        return cls(rows, is_own) if pays and is_own.any() else None
+            is_shared[layout.centre.columns] = True
+        n_spared = layout.n_features - int(np.count_nonzero(is_shared)) - layout.n_rows
+        pays = worth * n_spared > price and n_spared > tuning.LEAST_MERGED_SHARE * len(is_shared)
+        return cls(rows, where_true(is_shared)) if pays else None
 
     def restrict(self, whole: Problem, point: Point) -> tuple[Problem, Point]:
         """The margins stay as they are. What lay outside Q's span only added to the penalty."""
         assert isinstance(whole.penalty, SelectingPenalty)
-        problem = Problem(self.rows, whole.penalty.restrict(self.features))
+        problem = Problem(self.rows, whole.penalty.restrict(np.arange(self.rows.layout.n_features)))
         evaluation = point.evaluation._replace(gradient=self.Q.T @ point.gradient)
         return problem, problem.point(self.Q.T @ point.x, evaluation)
 
     def embed(self, point: Point) -> Point:
         evaluation = point.evaluation._replace(gradient=self.Q @ point.gradient)
         return Point(self.Q @ point.x, evaluation, point.objective)
-
-
-def _values_of(matrix: Matrix) -> Floats:
-    return np.ones(matrix.n_stored) if matrix.values is None else matrix.values
-
-
-def _with_values(copy: MemoryRows, merged: Floats) -> MemoryRows:
-    """Write into the `copy` the new value of each column of one entry; 0 stands for no change."""
-    matrix, (counts, fills, means, squares) = copy.matrix, copy.layout.columns
-    assert matrix.indices is not None
-    values, changed = _values_of(matrix), where_true((merged > 0).take(matrix.indices))
-    values[changed] = merged[matrix.indices[changed]]
-    arrays = values, matrix.indices, matrix.bounds, matrix.cuts
-    matrix = Matrix(*arrays, is_sorted=matrix.is_sorted, is_distinct=True)
-    means, squares = np.where(merged > 0, [fills * merged, fills * merged**2], [means, squares])
-    columns = Columns(counts, fills, means, squares)
-    layout = replace(copy.layout, columns=columns, is_binary=False)
-    return MemoryRows(matrix, copy.responses, layout)

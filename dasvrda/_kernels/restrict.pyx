@@ -1,12 +1,13 @@
 """Copy some columns out of a matrix, and cut a matrix's columns into parts."""
 
 cimport cython
+from libc.math cimport fabs, sqrt
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
 
-from dasvrda._kernels.compiler cimport CACHE_LINE, vectorised
+from dasvrda._kernels.compiler cimport CACHE_LINE, larger, vectorised
 from dasvrda._kernels.matrix cimport WHOLE_ROWS, Matrix
-from dasvrda._kernels.reader cimport RowReader, Sieve, read, sift
+from dasvrda._kernels.reader cimport Row, RowReader, Sieve, is_nonzero, read, sift
 from dasvrda._kernels.row_job cimport RowJob
 from dasvrda._kernels.walk cimport Span
 
@@ -21,31 +22,48 @@ def copy_columns(Matrix matrix, columns, Py_ssize_t size, later_counts):
     `later_counts` has those of each column in each part's run of rows but the first, so that all
     parts can write at once.
     """
-    cdef Copy job = Copy(matrix, 1 + len(later_counts))
-    sizes = np.append(size - later_counts.sum(), later_counts.sum(axis=1))
-    ends = np.cumsum(sizes, dtype=np.int64)
-    places = np.full(matrix.n_columns, -1, dtype=np.int32)
-    places[columns] = np.arange(len(columns))
-    indices = buffers.empty(size, dtype=np.int32)
-    values = None if matrix.values is None else buffers.empty(size)
-    bounds = np.zeros(matrix.n_rows + 1, dtype=np.int64)
-
-    job.reader = RowReader(matrix, job.n_parts)
-    job.places, job.indices, job.values, job.bounds = places, indices, values, bounds
-    job.cursors, job.ends = ends - sizes, ends
-    job.run_over_rows(2)
-    return Matrix(
-        values, indices, bounds, (0, len(columns)), is_sorted=matrix.is_sorted, is_distinct=True
-    )
+    cdef Copy job = Copy(matrix, columns, size, later_counts)
+    return job.run(len(columns), size, matrix.values is not None)
 
 
-@cython.final
+def merge_columns(Matrix matrix, columns, Py_ssize_t size, later_counts):
+    """The same copy, and then a column for each row, which holds the norm of its other non-zeros.
+    No other row may have any in their columns.
+
+    For each old column, also the new one that stands for it, and its share of that.
+    """
+    cdef Merge job = Merge(matrix, columns, size, later_counts)
+    sources, shares = np.maximum(job.places, 0), np.zeros(matrix.n_columns)
+    shares[columns] = 1
+    job.sources, job.shares, job.n_copied = sources, shares, len(columns)
+    job.others = np.empty((job.n_parts, matrix.longest_row + CACHE_LINE), dtype=np.int32)
+    return job.run(len(columns) + matrix.n_rows, size + matrix.n_rows, True), sources, shares
+
+
 cdef class Copy(RowJob):
     cdef RowReader reader
     cdef const int32_t[::1] places
     cdef int32_t[::1] indices
     cdef double[::1] values
     cdef int64_t[::1] bounds, cursors, ends
+
+    def __init__(self, Matrix matrix, columns, Py_ssize_t size, later_counts):
+        super().__init__(matrix, 1 + len(later_counts))
+        sizes = np.append(size - later_counts.sum(), later_counts.sum(axis=1))
+        ends = np.cumsum(sizes, dtype=np.int64)
+        places = np.full(matrix.n_columns, -1, dtype=np.int32)
+        places[columns] = np.arange(len(columns), dtype=np.int32)
+        self.reader = RowReader(matrix, self.n_parts)
+        self.places, self.cursors, self.ends = places, ends - sizes, ends
+
+    cdef Matrix run(self, Py_ssize_t n_columns, Py_ssize_t size, bint has_values):
+        indices = buffers.empty(size, dtype=np.int32)
+        values = buffers.empty(size) if has_values else None
+        bounds = np.zeros(self.matrix.n_rows + 1, dtype=np.int64)
+        self.indices, self.values, self.bounds = indices, values, bounds
+        self.run_over_rows(2)
+        is_sorted, cuts = self.matrix.is_sorted, (0, n_columns)
+        return Matrix(values, indices, bounds, cuts, is_sorted=is_sorted, is_distinct=True)
 
     cdef void visit(self, Py_ssize_t first, Py_ssize_t stop, int part) noexcept nogil:
         cdef Py_ssize_t i, cursor = self.cursors[part], end = self.ends[part]
@@ -60,6 +78,44 @@ cdef class Copy(RowJob):
                     cursor += sift(read(self.reader, i, part), sieve, False)
             self.bounds[i + 1] = cursor
         self.cursors[part] = cursor
+
+
+@cython.final
+cdef class Merge(Copy):
+    cdef int32_t[::1] sources
+    cdef double[::1] shares
+    cdef int32_t[:, ::1] others  # their places in a row
+    cdef Py_ssize_t n_copied
+
+    cdef void visit(self, Py_ssize_t first, Py_ssize_t stop, int part) noexcept nogil:
+        """The cursor counts the copied entries. Each row before has one more."""
+        cdef Py_ssize_t i, cursor = self.cursors[part], end = self.ends[part]
+        cdef Sieve sieve = Sieve(&self.places[0], NULL, NULL, 0)
+        cdef Row row
+        for i in range(first, stop):
+            row, sieve.room = read(self.reader, i, part), end - cursor
+            sieve.columns, sieve.values = &self.indices[cursor + i], &self.values[cursor + i]
+            cursor += sift(row, sieve, True)
+            self.indices[cursor + i] = self.n_copied + i
+            self.values[cursor + i] = self.merge(row, self.n_copied + i, &self.others[part, 0])
+            self.bounds[i + 1] = cursor + i + 1
+        self.cursors[part] = cursor
+
+    cdef double merge(self, Row row, int32_t source, int32_t* others) noexcept nogil:
+        cdef Py_ssize_t p, count = 0
+        cdef double largest = 0, squares = 0  # in units of the largest, lest they underflow
+        for p in range(row.size):
+            others[count] = p
+            count += (self.places[row.columns[p]] < 0) & is_nonzero(row.values[p])
+        for p in range(count):
+            largest = larger(largest, fabs(row.values[others[p]]))
+        for p in range(count):
+            squares += (row.values[others[p]] / largest) * (row.values[others[p]] / largest)
+        cdef double length = sqrt(squares)
+        for p in range(count):
+            self.sources[row.columns[others[p]]] = source
+            self.shares[row.columns[others[p]]] = row.values[others[p]] / largest / length
+        return largest * length
 
 
 def cut_columns(Matrix matrix, cuts, int n_parts):

@@ -14,7 +14,7 @@ from dasvrda._entry.matrices import as_matrix
 from dasvrda._kernels.full_pass import FullPass
 from dasvrda._kernels.gram import gram
 from dasvrda._kernels.matrix import Matrix
-from dasvrda._kernels.restrict import copy_columns, cut_columns
+from dasvrda._kernels.restrict import copy_columns, cut_columns, merge_columns
 from dasvrda._kernels.softmax import MultinomialLoss
 from dasvrda._kernels.survey import column_moments, inspect, squared_row_norms
 from dasvrda._model.losses import model_of
@@ -175,6 +175,20 @@ def test_copy_columns(X, n_parts, rng):
     copy, expected = copied(X, columns, n_parts), dense(X)[:, columns]
     assert_close(as_array(copy), expected, 1e-15)
     assert copy.n_stored == np.count_nonzero(expected)
+
+
+@examples(60)
+@given(any_matrix(), part_counts, generators)
+def test_merge_columns(X, n_parts, rng):
+    A, matrix = dense(X), as_matrix(X, 1)
+    moments, counts = column_moments(matrix, np.ones(len(A)), None, n_parts)
+    is_copied = (moments[0] > 1) | (rng.random(A.shape[1]) < 0.2)
+    columns, size = np.flatnonzero(is_copied), int(moments[0, is_copied].sum())
+    merged, sources, shares = merge_columns(matrix, columns, size, counts[:, columns])
+    norms = np.linalg.norm(A[:, ~is_copied], axis=1)
+    expected = np.hstack([A[:, columns], np.diag(norms)])
+    assert_close(as_array(merged), expected, 1e-14)
+    assert_close(expected[:, sources] * shares, A, 1e-14)
 
 
 def assert_cut(matrix, n_parts, rng):
