@@ -1,16 +1,23 @@
 import functools
 import os
+from contextlib import nullcontext
 from unittest import mock
 
 import pytest
 
 from asv_bench import datasets
 
+try:
+    from threadpoolctl import threadpool_limits
+except ImportError:  # it comes with the packages that change the limits
+    threadpool_limits = nullcontext
+
 
 @pytest.fixture(scope="module", autouse=True)
 def _restored_environment():
-    """A Dask cluster sets OMP_NUM_THREADS in the process that starts it."""
-    with mock.patch.dict(os.environ):
+    """A Dask cluster sets OMP_NUM_THREADS in the process that starts it, and some of the race's
+    peers set OpenMP's own limit."""
+    with mock.patch.dict(os.environ), threadpool_limits():
         yield
 
 

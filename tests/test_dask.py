@@ -337,6 +337,14 @@ def test_a_path():
     np.testing.assert_allclose(found.objectives, expected.objectives, atol=1e-6)
 
 
+def test_cross_validation_on_workers(client):
+    X, y = problem()
+    options = {"n_scales": 3, "eps": 0.2, "folds": 2, "fit_intercept": True, "random_state": 0}
+    found = dasvrda.cv_path(cut(X), cut(y), "logistic", L1L2(l1=1), tol=1e-9, **options)
+    expected = dasvrda.cv_path(X, y, "logistic", L1L2(l1=1), tol=1e-9, **options)
+    np.testing.assert_allclose(found.losses, expected.losses, atol=1e-5)
+
+
 def test_blocks_are_read_twice_if_they_fit_and_else_again_and_again():
     X, y = problem(d=600, density=0.02)
     reads = Counter()

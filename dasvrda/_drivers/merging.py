@@ -6,6 +6,7 @@ gap. Half of a text's vocabulary may go, and with it half of the work on the coe
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -46,7 +47,7 @@ class Merging:
             sources, shares = np.append(sources, np.int32(matrix.n_columns)), np.append(shares, 1)
         arrays = shares, sources, np.arange(len(shares) + 1, dtype=np.int32)
         shape = len(shares), matrix.n_columns + layout.has_intercept
-        self.Q = scipy.sparse.csr_array(arrays, shape=shape)
+        self.Q: Any = scipy.sparse.csr_array(arrays, shape=shape)
 
     @classmethod
     def of(cls, problem: Problem) -> "Merging | None":

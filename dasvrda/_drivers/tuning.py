@@ -228,6 +228,8 @@ LEAST_PLANNED_CURVATURE = 0.02
 WORTHWHILE = 0.8
 #: The most entries in the lazy kernel's tables. (limit)
 MOST_TABLE_ENTRIES = 1 << 24
+#: For more, the kernel's state is freed after each stage, to make room for the full pass. (limit)
+MOST_KEPT_COEFFICIENTS = 1 << 20
 
 # Problems that share their stages.
 #: The most in a group, and the memory that the groups in hand may take. (limit)

@@ -10,7 +10,7 @@ ARRAYS_PER_COEFFICIENT = 18
 ARRAYS_PER_ROW = 12
 ARRAYS_PER_MARGIN = 9
 ARRAYS_PER_STEP = 4
-# For each further thread: the survey's sums, or a pass's gradient beside a copy of x; and the
+# For each further thread: the survey's sums, or a pass's gradient and a stage's changes; and the
 # place in each row where its columns begin.
 THREAD_ARRAYS_PER_FEATURE, THREAD_ARRAYS_PER_COEFFICIENT, THREAD_ARRAYS_PER_ROW = 6, 2, 1
 SURELY_AVAILABLE = 1 << 20  # bytes; the interpreter needs more

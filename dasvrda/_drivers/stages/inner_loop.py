@@ -20,8 +20,7 @@ from dasvrda._types import Floats
 
 
 class InnerLoop:
-    """Keeps the kernel's state from stage to stage, as fresh memory is slow; unless it is too large
-    for any cache, and so may as well make room for the full pass."""
+    """Keeps the kernel's state from stage to stage, as fresh memory is slow, unless it is huge."""
 
     def __init__(self, layout: Layout, plan: Plan, method: Method) -> None:
         self.layout, self.plan = layout, plan
@@ -35,7 +34,7 @@ class InnerLoop:
     def build(self, penalty: PenaltyModel, metric: Metric) -> "InnerLoop":
         self.penalty, self.metric = penalty, metric
         size = self.layout.n_features * self.layout.loss.n_outputs
-        self.stage = self._new_stage() if size < tuning.UNCACHED_COEFFICIENTS else None
+        self.stage = self._new_stage() if size <= tuning.MOST_KEPT_COEFFICIENTS else None
         return self
 
     def _new_stage(self) -> Stage:
