@@ -22,7 +22,7 @@ from dasvrda._types import Indices, where_true
 
 
 class Merging:
-    """A copy of the `shared` columns, and then a column for each row, which stands for its own."""
+    """A copy of the `shared` columns, and for each row one in place of those that only it has."""
 
     def __init__(self, rows: MemoryRows, shared: Indices) -> None:
         assert rows.counts_by_part is not None

@@ -29,7 +29,7 @@ class Solver:
         self.method, self.randomness = method, randomness
         self.step_control = StepControl(method, rows.layout.loss)
         self.working: WorkingSet | None = None
-        self.schedule: Schedule | None = None  # of the steps on it
+        self.schedule: Schedule | None = None  # of the steps on the working set
         self.merging: Merging | None = None
         self.may_begin_with_newton = method.newton and not sets_stages(method)
         self.may_approach = method.working_set and not sets_stages(method)
@@ -83,7 +83,7 @@ class Solver:
         return choose_features(problem, judge.point, working.features if working else None)
 
     def _begin_round(self, judge: Judge, choice: Choice, state: State | None) -> State:
-        """On the same features, the descent goes on."""
+        """If the working set has been kept, the descent goes on. Else the `choice` is copied."""
         problem, point = judge.problem, judge.point
         if self.working is None or self.schedule is None:
             self.working = working = WorkingSet.copy_out(problem, choice)

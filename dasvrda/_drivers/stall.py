@@ -16,7 +16,7 @@ class Stall:
         self.n_slight = 0  # steps that gained next to nothing, since the last that gained much
         #: True after some slight steps, and again whenever their number has doubled.
         self.is_resting = False
-        self.is_closing_in = False  # whether the latest step halved the least error so far
+        self.is_closing_in = False  # whether the latest step halved the least error on this set
         self.features: Indices | None = None
 
     def observe(self, working: WorkingSet, state: State, estimate: float, goal: float) -> None:

@@ -52,7 +52,8 @@ class Outcome(NamedTuple):
 
 
 class Judge:
-    """`finding` is that of the latest check on all features."""
+    """`finding` is that of the latest check on all features, but has its point only for as long
+    as `is_round_over`."""
 
     def __init__(
         self, problem: Problem, start: Point, tolerance: Tolerance, history: History
@@ -120,6 +121,7 @@ class Judge:
 
     def outcome(self) -> Outcome:
         assert self.stop_reason is not None
+        assert self.is_round_over
         point, gap, error = self.finding[:3]
         tables = self.history.tables(self.problem.rows.layout.n_features, point.objective, gap)
         return Outcome(point, gap, error, self.promised, self.stop_reason, *tables)
@@ -152,7 +154,8 @@ class Judge:
             self._end("stalled")
 
     def _let_go_of_arrays(self, working: WorkingSet, state: State) -> None:
-        """Until the next check, `point` only gives orders of magnitude."""
+        """Until the next check, only the scale of `point` is read. On all features the state's
+        point will do, and else the checked one without its rows' terms."""
         point = state.point
         if working.features is not None:
             point = self.point._replace(evaluation=self.point.evaluation._replace(terms=None))
@@ -162,7 +165,7 @@ class Judge:
         """Once the descent rests, rounding or a flat direction may hide that the run is over."""
         if not (self.tol > 0 and (self.stall.is_resting or self.stall.has_stalled)):
             return Scrutiny.USUAL
-        if not self.stall.is_closing_in:
+        if not self.stall.is_closing_in:  # else no rounding holds the gap open yet
             self.checker.disregard_faint_penalties(self.point, even_all=self.stall.is_stuck)
         if self.stall.has_stalled:
             return Scrutiny.STALLED

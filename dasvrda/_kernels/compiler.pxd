@@ -24,7 +24,7 @@ cdef extern from *:
     # In place of a void return type: inline all callees, and compile a second, AVX2 copy of
     # the function, chosen when the module is loaded. Both copies give the same bits.
     ctypedef void vectorised "DASVRDA_VECTORISED"
-    # The same with a third copy, for AVX-512. It pays where a loop is all arithmetic.
+    # The same with a third copy, for AVX-512. It pays in loops over contiguous numbers.
     ctypedef void widely_vectorised "DASVRDA_WIDE"
     void prefetch "DASVRDA_PREFETCH"(const void* address) noexcept nogil
 

@@ -44,7 +44,8 @@ cdef class Matrix:
         self.n_columns = cuts[self.n_parts]
         self.n_rows = (self.edges.shape[0] - 1) // self.n_parts
         self.n_stored = self.edges[self.n_rows * self.n_parts]
-        self.lead = min(3 + ENTRIES_AHEAD * self.n_rows // (self.n_stored + 1), MOST_LEAD)
+        cdef int64_t rows_ahead = ENTRIES_AHEAD * <int64_t>self.n_rows // (self.n_stored + 1)
+        self.lead = min(3 + rows_ahead, MOST_LEAD)
         cdef Py_ssize_t row, longest = 0, step = self.n_parts
         cdef const int64_t* edges = &self.edges[0]
         for row in range(self.n_rows):

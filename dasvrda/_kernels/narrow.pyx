@@ -155,7 +155,7 @@ cdef inline void dot_row(
 
 
 cdef inline void gather_quad(Pair* sums, Quad quad, lanes_t* lanes) noexcept nogil:
-    """The four `sums` are for the entries if there is one output, and else for the outputs."""
+    """The two pairs of `sums` are by entry if there is one output, and else by output."""
     cdef Pair others[2]
     cdef Py_ssize_t e
     if sizeof(lanes_t) == sizeof(double):
@@ -164,7 +164,7 @@ cdef inline void gather_quad(Pair* sums, Quad quad, lanes_t* lanes) noexcept nog
                 quad.values[e], pair_of(quad.places[2 * e][0], quad.places[2 * e + 1][0])
             )
     else:
-        others[0] = others[1] = pair_of(-0.0, -0.0)
+        others[0] = others[1] = pair_of(-0.0, -0.0)  # a compiler may skip adding this, and not 0
         for e in range(4):
             gather_entry(others, lane_of(quad.values[e // 2], e % 2), quad.places[e], lanes)
     for e in range(2):

@@ -62,7 +62,7 @@ cdef inline Py_ssize_t sift(Row row, Sieve sieve, bint with_values) noexcept nog
     """Write the non-zeros that the sieve keeps, and count them.
 
     Whether one is kept cannot be predicted, so every entry is written, and the count moves on or
-    not. Four are looked up at once: some hosts let no load pass a store whose place is unknown.
+    not. Four are looked up at once: a load may have to wait for a store whose place is unknown.
     """
     cdef Py_ssize_t e, p = 0, count = 0
     cdef int32_t places[4]

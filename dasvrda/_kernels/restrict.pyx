@@ -84,7 +84,7 @@ cdef class Copy(RowJob):
 cdef class Merge(Copy):
     cdef int32_t[::1] sources
     cdef double[::1] shares
-    cdef int32_t[:, ::1] others  # their places in a row
+    cdef int32_t[:, ::1] others  # where in a row the non-zeros lie that are not copied
     cdef Py_ssize_t n_copied
 
     cdef void visit(self, Py_ssize_t first, Py_ssize_t stop, int part) noexcept nogil:

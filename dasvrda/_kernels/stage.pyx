@@ -333,5 +333,5 @@ cdef class RowSplitStage(Stage):
 
 
 cdef widely_vectorised receive(double* sums, const double* message, Py_ssize_t size) noexcept nogil:
-    """With a load for each cache line, the most lines are on their way from the other core."""
+    """The wider the loads, the more cache lines are on their way from the other core at once."""
     add_to_each(sums, 1, message, size)

@@ -50,7 +50,8 @@ cdef inline Span peek(Walk* walk) noexcept nogil:
 cdef inline Py_ssize_t list_runs(
     Walk* walk, Py_ssize_t wanted, Py_ssize_t lead, Run* runs
 ) noexcept nogil:
-    """Go past some of the `wanted` rows, and count them. List where they lie, and `lead` more.
+    """Go past up to `MOST_LISTED` of the `wanted` rows, and count them. List their runs, and those
+    of `lead` more. Beyond the walk's end they are empty.
 
     In a loop of their own the look-ups overlap, and the loop over the entries has less to hold.
     """
@@ -67,7 +68,7 @@ cdef inline Py_ssize_t list_runs(
 
 
 cdef inline void fetch_later_bounds(Walk* walk, Py_ssize_t offset) noexcept nogil:
-    """Of the drawn row that takes the place of this one in the next selection."""
+    """Fetch those of the drawn row that comes one selection after `position + offset`."""
     cdef Py_ssize_t later = walk.position + offset + walk.period
     if walk.rows != NULL and later < walk.end:
         prefetch(walk.edges + walk.rows[later] * walk.n_parts)

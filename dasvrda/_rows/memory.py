@@ -94,7 +94,8 @@ class MemoryRows(Rows):
         n_threads: int,
     ) -> "MemoryRows":
         """Take the statistics of the columns. A NaN or an infinity shows in their squares."""
-        n_parts = parts_for(matrix, parts_for(matrix, n_threads), 3, 4 * matrix.n_columns)
+        n_awake = parts_for(matrix, n_threads)  # the survey alone is not worth waking more
+        n_parts = parts_for(matrix, n_awake, cost_per_entry=3, buffer_size=4 * matrix.n_columns)
         moments, counts_by_part = column_moments(matrix, responses.weights, None, n_parts)
         columns = Columns(*moments)
         if not matrix.is_distinct and columns.counts.sum() == matrix.n_stored:
