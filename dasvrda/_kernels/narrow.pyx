@@ -5,11 +5,11 @@ the indices and the number of outputs.
 """
 
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from dasvrda._kernels.compiler cimport prefetch, vectorised
 from dasvrda._kernels.dense cimport Operand
-from dasvrda._kernels.pair cimport Pair, lane_of, pair_of, plus, times
+from dasvrda._kernels.lanes cimport Pair, add_lanes, lane_of, pair_of, plus, set_lanes, times
 from dasvrda._kernels.walk cimport MOST_LEAD, MOST_LISTED, Run, fetch_later_bounds, list_runs
 
 cdef extern from "Python.h":
@@ -133,52 +133,44 @@ cdef inline void dot_row(
     time: a burst would stall."""
     cdef Run row = runs[0], coming = runs[lead]
     cdef Py_ssize_t p = row.start, rest = last_entries(row)
-    cdef Pair sums[2]
-    sums[0] = sums[1] = pair_of(0, 0)
+    cdef Pair halves[2]
+    cdef lanes_t sums
+    cdef const double* place
+    memset(&sums, 0, sizeof(sums))
+    halves[0] = halves[1] = pair_of(0, 0)
     fetch_entry(values, indices, coming.start)
     fetch_entry(values, indices, coming.stop)
     if row.stop - row.start < 4:
         for p in range(row.start, row.stop):
-            gather_entry(sums, value_at(values, p), x.origin + x.stride * indices[p], out)
+            place = x.origin + x.stride * indices[p]
+            add_lanes(sums.lane, value_at(values, p), place, sizeof(sums))
     else:
-        gather_quad(sums, only_last(rest, quad_at(values, indices, row.stop - 4, x)), out)
+        gather_quad(halves, &sums, only_last(rest, quad_at(values, indices, row.stop - 4, x)))
         while p < row.stop - rest:
             coming.start = min(coming.start + 8, coming.stop)
             fetch_entry(values, indices, coming.start)
-            gather_quad(sums, quad_at(values, indices, p, x), out)
+            gather_quad(halves, &sums, quad_at(values, indices, p, x))
             p += 4
     if sizeof(lanes_t) == sizeof(double):
-        sums[0] = plus(sums[0], sums[1])
-        out.lane[0] = lane_of(sums[0], 0) + lane_of(sums[0], 1)
-    else:
-        memcpy(out, sums, sizeof(lanes_t))
+        halves[0] = plus(halves[0], halves[1])
+        sums.lane[0] += lane_of(halves[0], 0) + lane_of(halves[0], 1)
+    out[0] = sums
 
 
-cdef inline void gather_quad(Pair* sums, Quad quad, lanes_t* lanes) noexcept nogil:
-    """The two pairs of `sums` are by entry if there is one output, and else by output."""
-    cdef Pair others[2]
+cdef inline void gather_quad(Pair* halves, lanes_t* sums, Quad quad) noexcept nogil:
+    """Several outputs are summed side by side; a single one in `halves`, by place in the quad."""
     cdef Py_ssize_t e
     if sizeof(lanes_t) == sizeof(double):
         for e in range(2):
-            others[e] = times(
+            halves[e] = plus(halves[e], times(
                 quad.values[e], pair_of(quad.places[2 * e][0], quad.places[2 * e + 1][0])
-            )
-    else:
-        others[0] = others[1] = pair_of(-0.0, -0.0)  # a compiler may skip adding this, and not 0
-        for e in range(4):
-            gather_entry(others, lane_of(quad.values[e // 2], e % 2), quad.places[e], lanes)
-    for e in range(2):
-        sums[e] = plus(sums[e], others[e])
-
-
-cdef inline void gather_entry(
-    Pair* sums, double value, const double* place, lanes_t* _lanes
-) noexcept nogil:
-    cdef Py_ssize_t e, n_lanes = sizeof(lanes_t) // sizeof(double)
-    cdef Pair outputs
-    for e in range((n_lanes + 1) // 2):
-        outputs = pair_of(place[2 * e], place[2 * e + 1] if 2 * e + 1 < n_lanes else 0)
-        sums[e] = plus(sums[e], times(pair_of(value, value), outputs))
+            ))
+        return
+    cdef lanes_t terms  # summed apart, so that the row's additions do not all wait on each other
+    set_lanes(terms.lane, value_of(quad, 0), quad.places[0], sizeof(terms))
+    for e in range(1, 4):
+        add_lanes(terms.lane, value_of(quad, e), quad.places[e], sizeof(terms))
+    add_lanes(sums.lane, 1, terms.lane, sizeof(terms))
 
 
 cdef vectorised add_rows(
@@ -202,9 +194,11 @@ cdef inline void add_row(
     Run row, const value_t* values, const index_t* indices, Columns x, lanes_t factors
 ) noexcept nogil:
     cdef Py_ssize_t p = row.start, rest = last_entries(row)
+    cdef double* place
     if row.stop - row.start < 4:
         for p in range(row.start, row.stop):
-            scatter_entry(x.origin + x.stride * indices[p], value_at(values, p), factors)
+            place = x.origin + x.stride * indices[p]
+            add_lanes(place, value_at(values, p), factors.lane, sizeof(factors))
         return
     while p < row.stop - rest:
         scatter_quad(quad_at(values, indices, p, x), factors)
@@ -219,13 +213,7 @@ cdef inline void scatter_quad(Quad quad, lanes_t factors) noexcept nogil:
         if sizeof(lanes_t) == sizeof(double):
             quad.places[e][0] += lane_of(times(quad.values[e // 2], factor), e % 2)
         else:
-            scatter_entry(quad.places[e], lane_of(quad.values[e // 2], e % 2), factors)
-
-
-cdef inline void scatter_entry(double* place, double value, lanes_t factors) noexcept nogil:
-    cdef Py_ssize_t lane
-    for lane in range(<Py_ssize_t>(sizeof(lanes_t) // sizeof(double))):
-        place[lane] += value * factors.lane[lane]
+            add_lanes(quad.places[e], value_of(quad, e), factors.lane, sizeof(factors))
 
 
 cdef inline Quad quad_at(
@@ -244,6 +232,10 @@ cdef inline Quad quad_at(
             quad.places[e] = x.origin + x.stride * indices[p + e]
             quad.places[e + 1] = x.origin + x.stride * indices[p + e + 1]
     return quad
+
+
+cdef inline double value_of(Quad quad, Py_ssize_t e) noexcept nogil:
+    return lane_of(quad.values[e // 2], e % 2)
 
 
 cdef inline Py_ssize_t last_entries(Run row) noexcept nogil:
