@@ -15,6 +15,10 @@ from typing import NamedTuple
 KEPT_FLAGS = ("-D", "-std", "-mavx", "-mfma", "-ffp-contract", "-fno-math", "-fno-trapping")
 WIDE_SETS = "-DDASVRDA_HAS_WIDE_SETS"
 CHECKS = ("-O0", "-g0", "-fno-sanitize=undefined", "-fopenmp", "-Wall", "-Werror")
+# The kernels join tests by `&` so as not to branch.
+CHECKS_OFF = ("-Wno-bitwise-instead-of-logical",)
+# Without these names, Cython cannot mark its unused helpers, and musl's INFINITY overflows.
+NOT_GCC = ("-U__GNUC__", "-U__clang__", "-Wno-unused", "-Wno-literal-range")
 
 
 class System(NamedTuple):
@@ -31,7 +35,7 @@ SYSTEMS = {
     "Windows": System("x86_64-windows-gnu", "win-64", ("-DMS_WIN64",)),
     # Microsoft's compiler is not to be had. This takes the branches that it would take.
     "C without GCC's extensions": System(
-        "x86_64-linux-musl", "linux-64", ("-U__GNUC__", "-U__clang__", "-Wvla"), False
+        "x86_64-linux-musl", "linux-64", (*NOT_GCC, "-Wvla"), False
     ),
 }
 
@@ -51,7 +55,16 @@ def headers_of(platform: str, work: Path) -> list[str]:
 
 
 def compiles_for(system: System, build: Path, work: Path) -> bool:
-    compiler = [sys.executable, "-m", "ziglang", "cc", "-target", system.target, *CHECKS]
+    compiler = [
+        sys.executable,
+        "-m",
+        "ziglang",
+        "cc",
+        "-target",
+        system.target,
+        *CHECKS,
+        *CHECKS_OFF,
+    ]
     compiler += [*system.flags, *headers_of(system.platform, work), "-o", str(work / "unit.o")]
     failures = 0
     for unit in json.loads((build / "compile_commands.json").read_text()):
