@@ -288,3 +288,11 @@ def test_a_worker_outlives_a_slow_fit_and_reports_an_error():
     broken = dataclasses.replace(saga, fit=partial(saga.fit, solver="none such"))
     with Worker(broken, problem, 1) as worker:
         assert "none such" in worker.fit(1e-3, limit=60).failure
+
+
+def test_a_worker_starts_though_the_warm_up_is_what_loads_openmp(monkeypatch):
+    monkeypatch.setattr(workers, "_PATIENCE", 60.0)
+    problem = Problem("claims", "poisson", l2=0.01, intercept=True)
+    threaded = next(each for each in peers_for(load(problem)) if each.library == "scikit-learn")
+    with Worker(threaded, problem, 2) as worker:
+        assert worker.fit(1e-3, limit=60).objectives[0] < load(problem).null_objectives()[0]

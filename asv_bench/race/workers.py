@@ -14,6 +14,7 @@ import subprocess
 import sys
 import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
@@ -157,9 +158,10 @@ def _silence_solvers() -> None:
 def _fork_worker(job: _Job, connection: Connection) -> None:
     instance, sample = load(job.problem), _sample(job.problem)
     if job.entrant.preload:
-        # One thread, because GNU OpenMP hangs in a child once the parent has started its threads.
-        with threadpool_limits(1):
-            _warm_up(job.entrant, sample, 1)
+        # GNU OpenMP hangs in a child once the forking thread has led a team. A limit cannot
+        # prevent that, as it misses a library that this very run loads.
+        with ThreadPoolExecutor(1) as other_thread:
+            other_thread.submit(_preload, job.entrant, sample).result()
     if os.fork() == 0:
         try:
             os.setpgid(0, 0)
@@ -177,6 +179,11 @@ def _fork_worker(job: _Job, connection: Connection) -> None:
 @cache
 def _sample(problem: Problem) -> Instance:
     return load(problem).sample()
+
+
+def _preload(entrant: Entrant, sample: Instance) -> None:
+    with threadpool_limits(1):
+        _warm_up(entrant, sample, 1)
 
 
 def _warm_up(entrant: Entrant, sample: Instance, threads: int) -> None:
