@@ -28,8 +28,11 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: in
 def describe_processor() -> str:
     """Return the hardware, as a sentence. Each table bears it, as each may be measured alone."""
     cpu_info = Path("/proc/cpuinfo")
-    model = re.search(r"model name\s*: (.*)", cpu_info.read_text() if cpu_info.exists() else "")
-    return f"On {os.cpu_count()} cores of {model[1] if model else platform.processor()}."
+    text = cpu_info.read_text() if cpu_info.exists() else ""
+    model = re.search(r"model name\s*: (.*)", text)
+    # A virtual machine can give one name to processors that lie generations apart.
+    vectors = " with AVX-512" if "avx512f" in text else " with AVX2" if "avx2" in text else ""
+    return f"On {os.cpu_count()} cores of {model[1] if model else platform.processor()}{vectors}."
 
 
 def describe_software(libraries: Iterable[str]) -> str:
