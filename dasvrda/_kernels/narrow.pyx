@@ -1,7 +1,7 @@
 """The two products of sparse rows with a few outputs, where a sparse fit spends half of its time.
 
-They are specialised at compile time for the values (float64, float32, or all ones and not stored),
-the indices and the number of outputs.
+They are specialised at compile time for the product, the values (float64, float32, or all ones and
+not stored), the indices and the number of outputs.
 """
 
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
@@ -14,6 +14,15 @@ from dasvrda._kernels.walk cimport MOST_LEAD, MOST_LISTED, Run, fetch_later_boun
 
 cdef extern from "Python.h":
     bint PY_BIG_ENDIAN
+
+ctypedef struct Dot:
+    char unused
+ctypedef struct Add:
+    char unused
+
+ctypedef fused kind_t:
+    Dot
+    Add
 
 ctypedef signed char unstored
 
@@ -60,86 +69,80 @@ cdef double[8] IS_AMONG_LAST = [0, 0, 0, 0, 1, 1, 1, 1]
 
 
 cdef void dot_narrow(SparseProduct* product) noexcept nogil:
-    for_values(product, False)
+    for_values(product, <Dot*>NULL)
 
 
 cdef void add_narrow(SparseProduct* product) noexcept nogil:
-    for_values(product, True)
+    for_values(product, <Add*>NULL)
 
 
-cdef inline void for_values(SparseProduct* product, bint adds) noexcept nogil:
+cdef inline void for_values(SparseProduct* product, kind_t* kind) noexcept nogil:
     if product.walk.value_size == sizeof(double):
-        for_indices(product, adds, <const double*>product.walk.values)
+        for_indices(product, kind, <const double*>product.walk.values)
     elif product.walk.value_size == sizeof(float):
-        for_indices(product, adds, <const float*>product.walk.values)
+        for_indices(product, kind, <const float*>product.walk.values)
     else:
-        for_indices(product, adds, <const unstored*>NULL)
+        for_indices(product, kind, <const unstored*>NULL)
 
 
 cdef inline void for_indices(
-    SparseProduct* product, bint adds, const value_t* values
+    SparseProduct* product, kind_t* kind, const value_t* values
 ) noexcept nogil:
     if product.walk.index_size == sizeof(int32_t):
-        for_lanes(product, adds, values, <const int32_t*>product.walk.indices)
+        for_lanes(product, kind, values, <const int32_t*>product.walk.indices)
     else:
-        for_lanes(product, adds, values, <const int64_t*>product.walk.indices)
+        for_lanes(product, kind, values, <const int64_t*>product.walk.indices)
 
 
 cdef inline void for_lanes(
-    SparseProduct* product, bint adds, const value_t* values, const index_t* indices
+    SparseProduct* product, kind_t* kind, const value_t* values, const index_t* indices
 ) noexcept nogil:
     if product.operand.stride == 1:
-        for_product(product, adds, values, indices, <Packed*>NULL)
+        for_rows(product[0], kind, values, indices, <Packed*>NULL)
     elif product.operand.width == 1:
-        for_product(product, adds, values, indices, <One*>NULL)
+        for_rows(product[0], kind, values, indices, <One*>NULL)
     elif product.operand.width == 2:
-        for_product(product, adds, values, indices, <Two*>NULL)
+        for_rows(product[0], kind, values, indices, <Two*>NULL)
     elif product.operand.width == 3:
-        for_product(product, adds, values, indices, <Three*>NULL)
+        for_rows(product[0], kind, values, indices, <Three*>NULL)
     else:
-        for_product(product, adds, values, indices, <Four*>NULL)
+        for_rows(product[0], kind, values, indices, <Four*>NULL)
 
 
-cdef inline void for_product(
-    SparseProduct* product, bint adds, const value_t* values, const index_t* indices, lanes_t* lanes
-) noexcept nogil:
-    if adds:
-        add_rows(product[0], values, indices, lanes)
-    else:
-        dot_rows(product[0], values, indices, lanes)
-
-
-cdef vectorised dot_rows(
-    SparseProduct product, const value_t* values, const index_t* indices, lanes_t* lanes
+cdef vectorised for_rows(
+    SparseProduct product, kind_t* _kind, const value_t* values, const index_t* indices,
+    lanes_t* lanes,
 ) noexcept nogil:
     cdef Columns x = columns_of(&product.operand, lanes)
+    cdef lanes_t* per_row = <lanes_t*>product.per_row
     cdef Py_ssize_t t, count, lead = product.walk.lead, done = 0
     cdef Run runs[MOST_LISTED + MOST_LEAD]
     while done < product.n_rows:
-        count = list_runs(&product.walk, product.n_rows - done, lead, runs)
+        count = list_runs(&product.walk, product.n_rows - done, runs)
         for t in range(count):
-            fetch_later_bounds(&product.walk, t - count)
+            if kind_t is Dot:  # a batch's first product
+                fetch_later_bounds(&product.walk, t - count)
             if product.is_cold:
                 fetch_operand(x, indices, runs[t + lead // 2])
-            dot_row(&runs[t], lead, values, indices, x, <lanes_t*>product.per_row + done + t)
+            fetch_entry(values, indices, runs[t + lead].start)
+            fetch_entry(values, indices, runs[t + lead].stop)
+            if kind_t is Dot:
+                dot_row(runs[t], runs[t + lead], values, indices, x, &per_row[done + t])
+            else:
+                add_row(runs[t], values, indices, x, per_row[done + t])
         done += count
 
 
 cdef inline void dot_row(
-    Run* runs, Py_ssize_t lead, const value_t* values, const index_t* indices, Columns x,
-    lanes_t* out,
+    Run row, Run coming, const value_t* values, const index_t* indices, Columns x, lanes_t* out
 ) noexcept nogil:
-    """For the first of the `runs`. That which lies `lead` on is fetched meanwhile, a line at a
-    time: a burst would stall."""
-    cdef Run row = runs[0], coming = runs[lead]
+    """The `coming` row is fetched meanwhile, a line at a time: a burst would stall."""
     cdef Py_ssize_t p = row.start, rest = last_entries(row)
     cdef Pair halves[2]
     cdef lanes_t sums
     cdef const double* place
     memset(&sums, 0, sizeof(sums))
     halves[0] = halves[1] = pair_of(0, 0)
-    fetch_entry(values, indices, coming.start)
-    fetch_entry(values, indices, coming.stop)
     if row.stop - row.start < 4:
         for p in range(row.start, row.stop):
             place = x.origin + x.stride * indices[p]
@@ -171,23 +174,6 @@ cdef inline void gather_quad(Pair* halves, lanes_t* sums, Quad quad) noexcept no
     for e in range(1, 4):
         add_lanes(terms.lane, value_of(quad, e), quad.places[e], sizeof(terms))
     add_lanes(sums.lane, 1, terms.lane, sizeof(terms))
-
-
-cdef vectorised add_rows(
-    SparseProduct product, const value_t* values, const index_t* indices, lanes_t* lanes
-) noexcept nogil:
-    cdef Columns x = columns_of(&product.operand, lanes)
-    cdef Py_ssize_t t, count, lead = product.walk.lead, done = 0
-    cdef Run runs[MOST_LISTED + MOST_LEAD]
-    while done < product.n_rows:
-        count = list_runs(&product.walk, product.n_rows - done, lead, runs)
-        for t in range(count):
-            if product.is_cold:
-                fetch_operand(x, indices, runs[t + lead // 2])
-            fetch_entry(values, indices, runs[t + lead].start)
-            fetch_entry(values, indices, runs[t + lead].stop)
-            add_row(runs[t], values, indices, x, (<lanes_t*>product.per_row)[done + t])
-        done += count
 
 
 cdef inline void add_row(

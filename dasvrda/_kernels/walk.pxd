@@ -26,13 +26,10 @@ ctypedef struct Walk:
     int index_size, value_size
 
 
-cdef inline Span span_of(Walk* walk, Py_ssize_t row) noexcept nogil:
+cdef inline Span span_at(Walk* walk, Py_ssize_t position) noexcept nogil:
+    cdef Py_ssize_t row = position if walk.rows == NULL else walk.rows[position]
     cdef const int64_t* edges = walk.edges + row * walk.n_parts
     return Span(edges[walk.first_part], edges[walk.stop_part], edges[0])
-
-
-cdef inline Span span_at(Walk* walk, Py_ssize_t position) noexcept nogil:
-    return span_of(walk, position if walk.rows == NULL else walk.rows[position])
 
 
 cdef inline Span next_span(Walk* walk) noexcept nogil:
@@ -47,21 +44,19 @@ cdef inline Span peek(Walk* walk) noexcept nogil:
     return Span(0, 0, 0)
 
 
-cdef inline Py_ssize_t list_runs(
-    Walk* walk, Py_ssize_t wanted, Py_ssize_t lead, Run* runs
-) noexcept nogil:
+cdef inline Py_ssize_t list_runs(Walk* walk, Py_ssize_t wanted, Run* runs) noexcept nogil:
     """Go past up to `MOST_LISTED` of the `wanted` rows, and count them. List their runs, and those
     of `lead` more. Beyond the walk's end they are empty.
 
     In a loop of their own the look-ups overlap, and the loop over the entries has less to hold.
     """
     cdef Py_ssize_t t, count = min(wanted, MOST_LISTED)
-    cdef Py_ssize_t n_known = min(count + lead, walk.end - walk.position)
+    cdef Py_ssize_t n_known = min(count + walk.lead, walk.end - walk.position)
     cdef Span span
     for t in range(n_known):
         span = span_at(walk, walk.position + t)
         runs[t] = Run(span.start, span.stop)
-    for t in range(n_known, count + lead):
+    for t in range(n_known, count + walk.lead):
         runs[t] = Run(0, 0)
     walk.position += count
     return count
