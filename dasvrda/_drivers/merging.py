@@ -15,7 +15,6 @@ from dasvrda._drivers import tuning
 from dasvrda._drivers.problem import Point, Problem
 from dasvrda._kernels.restrict import merge_columns
 from dasvrda._model.penalty_model import SelectingPenalty
-from dasvrda._rows.centring import restrict_centre
 from dasvrda._rows.interface import Columns
 from dasvrda._rows.memory import MemoryRows
 from dasvrda._types import Indices, where_true
@@ -26,22 +25,15 @@ class Merging:
 
     def __init__(self, rows: MemoryRows, shared: Indices) -> None:
         assert rows.counts_by_part is not None
-        layout, weights = rows.layout, rows.responses.weights
-        copied = layout.columns.take(shared)
+        layout, weights = rows.layout.restrict(shared), rows.responses.weights
         matrix, sources, shares = merge_columns(
-            rows.matrix, shared, int(copied.counts.sum()), rows.counts_by_part[:, shared]
+            rows.matrix, shared, layout.n_stored, rows.counts_by_part[:, shared]
         )
         assert matrix.values is not None
         norms = matrix.values[matrix.bounds[1:] - 1]
         merged = Columns(np.sign(norms), weights * (norms > 0), weights * norms, weights * norms**2)
-        layout = replace(
-            layout,
-            n_stored=matrix.n_stored,
-            columns=Columns(*map(np.append, copied, merged)),
-            centre=restrict_centre(layout.centre, shared),
-            can_cut=True,
-            is_binary=False,
-        )
+        columns = Columns(*map(np.append, layout.columns, merged))
+        layout = replace(layout, n_stored=matrix.n_stored, columns=columns, is_binary=False)
         self.rows = MemoryRows(matrix, rows.responses, layout)
         if layout.has_intercept:  # it has a column of its own
             sources, shares = np.append(sources, np.int32(matrix.n_columns)), np.append(shares, 1)

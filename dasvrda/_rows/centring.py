@@ -31,13 +31,6 @@ def centre_columns(
     )
 
 
-def restrict_centre(centre: Centre | None, features: Indices) -> Centre | None:
-    if centre is None:
-        return None
-    places = np.minimum(np.searchsorted(features, centre.columns), len(features) - 1)
-    return centre._replace(columns=places.astype(np.int64)).take(features[places] == centre.columns)
-
-
 def split_centre(centre: Centre | None) -> tuple[Centre | None, Centre | None]:
     """The means to take off each row as it is read, and those to take off the sums afterwards.
     The first are of nearly full columns, so the rows stay as sparse as they were."""

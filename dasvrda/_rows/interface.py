@@ -1,7 +1,7 @@
 """What the drivers may ask of the rows, and what they get back."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -63,8 +63,21 @@ class Layout:
         per_entry = BYTES_PER_COPIED_INDEX if self.is_binary else BYTES_PER_COPIED_ENTRY
         return per_entry * int(self.columns.counts[features].sum())
 
+    def restrict(self, features: Indices) -> "Layout":
+        """That of a sparse copy of these columns."""
+        columns, centre = self.columns.take(features), _restrict_centre(self.centre, features)
+        n_stored = int(columns.counts.sum())
+        return replace(self, n_stored=n_stored, columns=columns, centre=centre, can_cut=True)
+
     def zeros(self) -> Floats:
         return np.zeros((self.n_features + self.has_intercept, self.loss.n_outputs))
+
+
+def _restrict_centre(centre: Centre | None, features: Indices) -> Centre | None:
+    if centre is None:
+        return None
+    places = np.minimum(np.searchsorted(features, centre.columns), len(features) - 1)
+    return centre._replace(columns=places.astype(np.int64)).take(features[places] == centre.columns)
 
 
 class Evaluation(NamedTuple):

@@ -21,7 +21,6 @@ from dasvrda._rows.centring import (
     centre_columns,
     centre_hessian,
     intercept_of,
-    restrict_centre,
     split_centre,
 )
 from dasvrda._rows.interface import (
@@ -321,23 +320,15 @@ class MemoryRows(Rows):
 
     def restrict(self, features: Indices) -> "MemoryRows":
         assert self.counts_by_part is not None, "only surveyed rows can be restricted"
-        layout, values = self.layout, self.matrix.values
-        columns = layout.columns.take(features)
-        size = int(columns.counts.sum())
+        layout, values = self.layout.restrict(features), self.matrix.values
+        size = layout.n_stored
         is_dense = self.matrix.indices is None and values is not None
         if is_dense and size > SPARSE_FILL * layout.n_rows * len(features):
             assert values is not None
             matrix = dense_matrix(values.reshape(layout.n_rows, -1).take(features, axis=1))
         else:
             matrix = copy_columns(self.matrix, features, size, self.counts_by_part[:, features])
-        layout = replace(
-            layout,
-            n_stored=matrix.n_stored,
-            columns=columns,
-            centre=restrict_centre(layout.centre, features),
-            can_cut=True,
-        )
-        return MemoryRows(matrix, self.responses, layout)
+        return MemoryRows(matrix, self.responses, replace(layout, n_stored=matrix.n_stored))
 
     def moments_about(self, centre: Centre) -> Floats:
         """Σ w (a - mean) and Σ w (a - mean)² for each centred column."""

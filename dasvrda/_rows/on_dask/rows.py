@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dasvrda._rows.centring import centre_columns, restrict_centre
+from dasvrda._rows.centring import centre_columns
 from dasvrda._rows.interface import (
     Evaluation,
     Layout,
@@ -183,15 +183,8 @@ class DaskRows(Rows):
         return replace(self, blocks=blocks, layout=layout), self._summary(parts)
 
     def restrict(self, features: Indices) -> "DaskRows":
-        columns = self.layout.columns.take(features)
-        layout = replace(
-            self.layout,
-            n_stored=int(columns.counts.sum()),
-            n_bytes=self.layout.bytes_of_copy(features),
-            columns=columns,
-            centre=restrict_centre(self.layout.centre, features),
-            can_cut=True,
-        )
+        n_bytes = self.layout.bytes_of_copy(features)
+        layout = replace(self.layout.restrict(features), n_bytes=n_bytes)
         blocks = self.blocks.map(block.restrict, frame=self.frame, features=features)
         return replace(self, blocks=blocks, layout=layout)._budgeted()
 
