@@ -9,9 +9,13 @@ project(
 py = import('python').find_installation(pure: false)
 
 # Meson takes no patterns, so each folder's bytecode is left out by name.
-left_out = ['_kernels', '__pycache__']
-foreach folder : ['_drivers', '_drivers/newton', '_drivers/stages', '_entry', '_model', '_rows', '_rows/on_dask', 'linear_model']
-  left_out += folder / '__pycache__'
-endforeach
+list_caches = '''
+import pathlib, sys
+package = pathlib.Path(sys.argv[1], "dasvrda")
+for init in package.rglob("__init__.py"):
+    print((init.parent / "__pycache__").relative_to(package).as_posix())
+'''
+caches = run_command(py, '-c', list_caches, meson.project_source_root(), check: true)
+left_out = ['_kernels'] + caches.stdout().split()
 install_subdir('dasvrda', install_dir: py.get_install_dir(), exclude_directories: left_out)
 subdir('dasvrda/_kernels')

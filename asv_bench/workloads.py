@@ -12,8 +12,8 @@ import dasvrda
 from dasvrda._drivers.stages.inner_loop import InnerLoop
 from dasvrda._drivers.stages.plan import choose_plan
 from dasvrda._drivers.stages.sampling import Sampling
-from dasvrda._entry.data import rows_in_memory
-from dasvrda._entry.given import Data
+from dasvrda._entry.inputs.data import rows_in_memory
+from dasvrda._entry.inputs.given import Data
 from dasvrda._model.losses import model_of
 from dasvrda._model.penalties import penalty_model_of
 from dasvrda._rows.interface import Metric

@@ -15,15 +15,15 @@ if _find_spec("dasvrda._kernels.team") is None:
 from dasvrda._drivers.history import Progress
 from dasvrda._drivers.method import Method
 from dasvrda._drivers.stages.theory import restart_interval
-from dasvrda._entry.check_loss import check_loss
-from dasvrda._entry.check_penalty import check_penalty
-from dasvrda._entry.cv_path import cv_path
-from dasvrda._entry.design import Design
-from dasvrda._entry.path import path
-from dasvrda._entry.results import ConvergenceWarning, CVPath, Path, Result
-from dasvrda._entry.solve import solve
-from dasvrda._entry.solve_many import solve_many
-from dasvrda._entry.stage import stage
+from dasvrda._entry.functions.check_loss import check_loss
+from dasvrda._entry.functions.check_penalty import check_penalty
+from dasvrda._entry.functions.cv_path import cv_path
+from dasvrda._entry.functions.path import path
+from dasvrda._entry.functions.solve import solve
+from dasvrda._entry.functions.solve_many import solve_many
+from dasvrda._entry.functions.stage import stage
+from dasvrda._entry.inputs.design import Design
+from dasvrda._entry.results.types import ConvergenceWarning, CVPath, Path, Result
 from dasvrda._model.losses import Huber, Loss, SmoothedHinge, Tweedie
 from dasvrda._model.penalties import L1L2, GroupLasso, Penalty
 

@@ -25,5 +25,10 @@ class Centre(NamedTuple):
         return part if len(part.columns) else None
 
 
+class Fold(NamedTuple):
+    train: Indices | None  # None for all the other rows
+    test: Indices
+
+
 def where_true(flags: Flags) -> Indices:
     return flags.ravel().nonzero()[0].astype(np.int64, copy=False)

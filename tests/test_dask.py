@@ -23,7 +23,7 @@ distributed = pytest.importorskip("distributed")
 
 from dasvrda._drivers.stages.inner_loop import InnerLoop  # noqa: E402
 from dasvrda._drivers.stages.sampling import Sampling  # noqa: E402
-from dasvrda._entry.data import Data, rows_of  # noqa: E402
+from dasvrda._entry.inputs.data import Data, rows_of  # noqa: E402
 from dasvrda._model.losses import model_of  # noqa: E402
 from dasvrda._rows.interface import Metric  # noqa: E402
 from dasvrda._rows.on_dask import graph as dask_graph  # noqa: E402

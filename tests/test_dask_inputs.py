@@ -16,7 +16,7 @@ distributed = pytest.importorskip("distributed")
 pd = pytest.importorskip("pandas")
 pytest.importorskip("sklearn")
 
-from dasvrda._entry.dask_collections import as_arrays  # noqa: E402
+from dasvrda._entry.inputs.on_dask.collections import as_arrays  # noqa: E402
 from dasvrda.linear_model import ElasticNet, LogisticRegression  # noqa: E402
 
 N, BLOCK, FEATURES = 800, 100, list("abcdef")

@@ -1,6 +1,7 @@
 """Other libraries depend on the public names and signatures, which public_surface.txt lists.
 
-A line may be added there, but not changed. ``python -m tests.test_public_surface`` prints the list.
+A line may be added there, but not changed. A call that gains arguments gets one more line.
+``python -m tests.test_public_surface`` prints the lines that are missing.
 """
 
 import dataclasses
@@ -62,8 +63,51 @@ def surface():
     return list(dict.fromkeys(both))
 
 
-def test_names_and_signatures_are_the_pinned_ones():
-    assert surface() == PINNED.read_text(encoding="utf-8").splitlines()
+def pinned():
+    return PINNED.read_text(encoding="utf-8").splitlines()
+
+
+def arguments_of(line):
+    """The positional and the keyword-only arguments, each with its default."""
+    arguments = line.partition("(")[2].removesuffix(")").split(", ")
+    star = arguments.index("*") if "*" in arguments else len(arguments)
+    return arguments[:star], set(arguments[star + 1 :])
+
+
+def accepts_calls_of(new, old):
+    if "(" not in old or new.partition("(")[0] != old.partition("(")[0]:
+        return new == old
+    (positional, keywords), (old_positional, old_keywords) = arguments_of(new), arguments_of(old)
+    added = [*positional[len(old_positional) :], *(keywords - old_keywords)]
+    return (
+        positional[: len(old_positional)] == old_positional
+        and keywords >= old_keywords
+        and all("=" in argument or argument.startswith("*") for argument in added)
+    )
+
+
+def test_every_name_and_signature_is_pinned():
+    assert [line for line in surface() if line not in pinned()] == []
+
+
+def test_every_pinned_call_still_works():
+    lines = surface()
+    assert [old for old in pinned() if not any(accepts_calls_of(new, old) for new in lines)] == []
+
+
+@pytest.mark.parametrize(
+    ("new", "is_compatible"),
+    [
+        ("f(a, b=1, c=2, *, d=3, e=4)", True),
+        ("f(a, b=2, *, d=3)", False),
+        ("f(b=1, *, d=3)", False),
+        ("f(a, b=1, *, d=3, e)", False),
+        ("f(a, b=1)", False),
+        ("g(a, b=1, *, d=3)", False),
+    ],
+)
+def test_only_optional_arguments_may_be_added(new, is_compatible):
+    assert accepts_calls_of(new, "f(a, b=1, *, d=3)") == is_compatible
 
 
 @pytest.mark.parametrize("name", ["dasvrda", "dasvrda.linear_model"])
@@ -88,4 +132,4 @@ def test_every_argument_is_in_the_docstring(name, thing):
 
 
 if __name__ == "__main__":
-    print(*surface(), sep="\n")
+    print(*(line for line in surface() if line not in pinned()), sep="\n")

@@ -7,7 +7,6 @@ fit is nearly exact, a method returns None, and the fold is fitted from its rows
 
 from collections.abc import Sequence
 from functools import reduce
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,12 +22,7 @@ from dasvrda._model.penalty_model import SelectingPenalty
 from dasvrda._rows.interface import Evaluation
 from dasvrda._rows.memory import MemoryRows
 from dasvrda._rows.subsets import Quadratic, quadratic_of
-from dasvrda._types import Floats, Indices
-
-
-class Fold(NamedTuple):
-    train: Indices | None  # None for all the other rows
-    test: Indices
+from dasvrda._types import Floats, Fold
 
 
 def gram_pays(unit: Problem, n_fits: int, n_folds: int) -> bool:

@@ -40,6 +40,7 @@ kernels = [
   'matrix',
   'narrow',
   'outputs',
+  'penalty',
   'prox',
   'quadratic',
   'reader',

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Literal, TypeAlias
 
 import numpy as np
+import scipy.special
 from numpy.typing import ArrayLike
 
 from dasvrda._arguments import number, positive_number
@@ -125,6 +126,14 @@ class LossModel:
     def encode(self, y: Floats) -> Floats:
         """The targets as the kernel takes them."""
         return self.target_range.encode(y)
+
+    def mean(self, margins: Floats) -> Floats:
+        """The predicted mean. Classes, if the loss has several, lie along the last axis."""
+        if self.couples_outputs:
+            return scipy.special.softmax(margins, axis=-1)
+        if self.link == "logit":
+            return scipy.special.expit(margins)
+        return np.exp(margins) if self.link == "log" else margins
 
     def best_constant(self, targets: Floats, weights: Floats) -> Floats | None:
         """The K margins with the least loss on these encoded targets, without offsets.

@@ -50,7 +50,7 @@ def gathered(*values: Any) -> list[Any]:
 
 
 def _collections() -> Any:
-    return import_module("dasvrda._entry.dask_collections")
+    return import_module("dasvrda._entry.inputs.on_dask.collections")
 
 
 def aligned(first: Any, second: Any) -> tuple[Any, Any]:

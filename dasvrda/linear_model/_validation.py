@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from dasvrda._drivers import gram_folds
-from dasvrda._entry.data import for_many_fits
-from dasvrda._entry.fit import Fit
-from dasvrda._entry.folds import simplified
-from dasvrda._entry.given import Data
-from dasvrda._entry.options import Options, thread_limit
-from dasvrda._entry.validation import Validation
+from dasvrda import _types
+from dasvrda._entry.fitting.fit import Fit
+from dasvrda._entry.fitting.validation import Validation
+from dasvrda._entry.folds.scoring import Scorer
+from dasvrda._entry.folds.splitting import simplified
+from dasvrda._entry.inputs.data import for_many_fits
+from dasvrda._entry.inputs.given import Data
+from dasvrda._entry.inputs.options import Options, thread_limit
 from dasvrda.linear_model._folds import Fold
 from dasvrda.linear_model._jobs import Job, Models, pieces_of
 from dasvrda.linear_model._parameters import Floats
@@ -54,8 +55,8 @@ def _validation(
 ) -> Validation:
     keywords = settings.keywords()
     del keywords["verbose"], keywords["warn"]
-    split = [simplified(gram_folds.Fold(*fold), X.shape[0]) for fold in folds]
+    split = [simplified(_types.Fold(*fold), X.shape[0]) for fold in folds]
     with np.errstate(all="ignore"):
         data = for_many_fits(Data(X, job.y, job.weights, None), thread_limit(settings.n_threads))
         fit = Fit(data, job.loss, penalty, Options(callback=None, **keywords))
-        return Validation(fit, data, fit.start(None).null, split, n_fits)
+        return Validation(fit, Scorer(fit.rows, data), fit.start(None).null, split, n_fits)

@@ -30,7 +30,7 @@ from sklearn.preprocessing import StandardScaler
 import dasvrda
 from dasvrda import L1L2, GroupLasso, Huber
 from dasvrda import linear_model as ours
-from dasvrda._entry import validation
+from dasvrda._entry.fitting import validation
 from tests.estimators import their_failures
 from tests.estimators.problems import (
     ALL,

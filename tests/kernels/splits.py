@@ -5,7 +5,7 @@ from unittest import mock
 
 import numpy as np
 
-from dasvrda._entry import stage as entry
+from dasvrda._entry.functions import stage as entry
 
 
 @contextmanager

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
-from dasvrda._entry.matrices import as_matrix
+from dasvrda._entry.inputs.matrices import as_matrix
 from dasvrda._kernels.dense import instruction_sets, product, use_instruction_set
 from dasvrda._kernels.full_pass import FullPass
 from dasvrda._kernels.gram import gram

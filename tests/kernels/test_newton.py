@@ -15,8 +15,8 @@ from dasvrda._drivers import tuning
 from dasvrda._drivers.newton.hessians import Hessians
 from dasvrda._drivers.path import Follower
 from dasvrda._drivers.stages.metric import centre
-from dasvrda._entry.data import rows_of
-from dasvrda._entry.given import Data
+from dasvrda._entry.inputs.data import rows_of
+from dasvrda._entry.inputs.given import Data
 from dasvrda._kernels.newton.small import ByCopy, SmallHessians
 from dasvrda._model.losses import model_of
 from dasvrda._rows.interface import Evaluation

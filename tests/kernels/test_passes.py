@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from scipy import sparse, special
 
-from dasvrda._entry.data import Data, rows_in_memory
-from dasvrda._entry.matrices import as_matrix
+from dasvrda._entry.inputs.data import Data, rows_in_memory
+from dasvrda._entry.inputs.matrices import as_matrix
 from dasvrda._kernels.full_pass import FullPass
 from dasvrda._kernels.gram import gram
 from dasvrda._kernels.matrix import Matrix

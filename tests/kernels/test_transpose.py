@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from dasvrda._entry.matrices import as_matrix
+from dasvrda._entry.inputs.matrices import as_matrix
 from dasvrda._kernels.transpose import transpose_dense, transpose_sparse
 from tests.kernels.problems import examples, generators
 

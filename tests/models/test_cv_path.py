@@ -9,7 +9,8 @@ from sklearn.model_selection import KFold, ShuffleSplit, TimeSeriesSplit
 
 import dasvrda
 from dasvrda import L1L2, cv_path
-from dasvrda._entry import validation
+from dasvrda._entry.fitting import validation
+from dasvrda._entry.folds import scoring
 from tests.models import oracle
 from tests.models.oracle import EVERYTHING, LOSSES, N_ROWS, PENALTIES, make_case
 
@@ -69,7 +70,7 @@ def test_folds_of_any_shape_from_gram_matrices(split, name):
 
 def test_a_squared_loss_reads_no_fold_again(monkeypatch):
     monkeypatch.setattr(validation, "Fit", None)
-    monkeypatch.setattr(validation, "loss_sums", None)
+    monkeypatch.setattr(scoring, "loss_sums", None)
     case = make_case("squared", ["fit_intercept"])
     assert np.isfinite(search(case, L1L2(1), n_scales=100, tol=1e-6).losses).all()
 

@@ -203,7 +203,7 @@ def test_max_passes_holds_for_each_and_is_warned_of_once():
 @pytest.fixture
 def _workers(monkeypatch):
     monkeypatch.setattr(tuning, "LEAST_STORED_FOR_WORKERS", 0)
-    monkeypatch.setattr("dasvrda._entry.fit_many.thread_limit", lambda limit: 2)
+    monkeypatch.setattr("dasvrda._entry.fitting.fit_many.thread_limit", lambda limit: 2)
 
 
 @pytest.mark.usefixtures("_workers")

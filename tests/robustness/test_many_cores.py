@@ -14,8 +14,8 @@ from asv_bench.text import text_like
 from dasvrda import L1L2, Method, _threads
 from dasvrda._drivers import costs
 from dasvrda._drivers.stages.inner_loop import InnerLoop
-from dasvrda._entry import memory
-from dasvrda._entry.matrices import as_matrix
+from dasvrda._entry.inputs import memory
+from dasvrda._entry.inputs.matrices import as_matrix
 from dasvrda._kernels.team import HAS_OPENMP
 from tests.robustness.processes import output_of
 

@@ -10,7 +10,7 @@ from scipy import sparse
 
 import dasvrda
 from dasvrda._drivers import tuning
-from dasvrda._entry import memory
+from dasvrda._entry.inputs import memory
 from tests.robustness.processes import output_of
 
 CALLS = {

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from dasvrda._drivers.gram_folds import Fold
 from dasvrda._model.losses import LossModel
-from dasvrda._types import Floats, Indices, where_true
+from dasvrda._types import Floats, Fold, Indices, where_true
 
 
 def make_folds(

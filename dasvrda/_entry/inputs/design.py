@@ -6,8 +6,8 @@ from typing import Any, cast
 import numpy as np
 import scipy.sparse
 
-from dasvrda._entry.options import thread_limit
-from dasvrda._entry.source import Source
+from dasvrda._entry.inputs.options import thread_limit
+from dasvrda._entry.inputs.source import Source
 from dasvrda._model.losses import model_of
 from dasvrda._rows.memory import Responses
 

@@ -7,11 +7,11 @@ from dask.base import compute
 from dask.delayed import delayed
 
 from dasvrda._arguments import floats
-from dasvrda._entry.dask_arrays import aligned
-from dasvrda._entry.design import is_on_dask
-from dasvrda._entry.given import Data
-from dasvrda._entry.matrices import as_matrix
-from dasvrda._entry.responses import offsets_for, targets_for
+from dasvrda._entry.inputs.design import is_on_dask
+from dasvrda._entry.inputs.given import Data
+from dasvrda._entry.inputs.matrices import as_matrix
+from dasvrda._entry.inputs.on_dask.arrays import aligned
+from dasvrda._entry.inputs.responses import offsets_for, targets_for
 from dasvrda._rows.memory import Responses
 from dasvrda._rows.subsets import Models, loss_sums
 from dasvrda._types import Floats

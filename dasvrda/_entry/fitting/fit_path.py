@@ -11,12 +11,11 @@ from dasvrda._drivers.history import History, Progress
 from dasvrda._drivers.path import Course, Follower, Table
 from dasvrda._drivers.start import Start
 from dasvrda._drivers.top_scale import top_scale
-from dasvrda._entry.display import ProgressLine
-from dasvrda._entry.fit import Fit
-from dasvrda._entry.memory import require_memory
-from dasvrda._entry.results import Path
-from dasvrda._rows.interface import Layout
-from dasvrda._types import Flags, Floats
+from dasvrda._entry.fitting.display import ProgressLine
+from dasvrda._entry.fitting.fit import Fit
+from dasvrda._entry.inputs.memory import require_memory
+from dasvrda._entry.results.types import Path
+from dasvrda._types import Floats
 
 
 class Grid(NamedTuple):
@@ -83,15 +82,4 @@ def fit_path(fit: Fit, scales: Floats, start: Start, line: ProgressLine) -> tupl
         solved = np.sort(course.places[: follower.n_solved])
         table = Table(*(column[solved] for column in table))
         scales, converged = scales[solved], converged[solved]
-    return path_from(table, scales, converged, fit.rows.layout), message
-
-
-def path_from(table: Table, scales: Floats, converged: Flags, layout: Layout) -> Path:
-    coefs, intercepts, centre = table.coefs, table.intercepts, layout.centre
-    if centre is not None:
-        intercepts = intercepts - np.einsum("scj,j->sc", coefs[:, :, centre.columns], centre.means)
-    if layout.loss.couples_outputs:  # all classes can move together
-        intercepts = intercepts - intercepts.mean(axis=1, keepdims=True)
-    if layout.loss.n_outputs == 1:
-        coefs, intercepts = coefs[:, 0], intercepts[:, 0]
-    return Path(scales, coefs, intercepts, table.objectives, table.gaps, converged, table.passes)
+    return fit.builder.path(table, scales, converged), message

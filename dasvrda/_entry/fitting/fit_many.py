@@ -10,12 +10,12 @@ from dasvrda._drivers import tuning
 from dasvrda._drivers.history import Progress
 from dasvrda._drivers.many import Group, Sharing
 from dasvrda._drivers.start import Start
-from dasvrda._entry.display import ProgressLine
-from dasvrda._entry.fit import Fit
-from dasvrda._entry.options import Options, randomness_of, thread_limit
-from dasvrda._entry.problems import Problems
-from dasvrda._entry.results import Result
-from dasvrda._entry.source import Source
+from dasvrda._entry.fitting.display import ProgressLine
+from dasvrda._entry.fitting.fit import Fit
+from dasvrda._entry.inputs.options import Options, randomness_of, thread_limit
+from dasvrda._entry.inputs.problems import Problems
+from dasvrda._entry.inputs.source import Source
+from dasvrda._entry.results.types import Result
 from dasvrda._model.penalties import CompiledPenalty, penalty_model_of
 from dasvrda._model.penalty_model import PenaltyModel
 from dasvrda._rows.interface import Layout
@@ -87,7 +87,7 @@ class FitMany:
             penalty_for = partial(_penalty_for, problems.penalties[columns[0]], fit.rows.layout)
             group = Group(fit.solver, penalty_for, partial(fit.history, line), self.sharing)
             for place, outcome in group.solve(fit.problem, start, options.tol):
-                self.results[columns[place]] = fit.result(outcome)
+                self.results[columns[place]] = fit.builder.result(outcome)
                 if warning := outcome.warning:
                     self.failures[columns[place]] = warning
                 if line.is_shown:

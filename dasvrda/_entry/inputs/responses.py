@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from dasvrda._arguments import floats, non_negative_floats
-from dasvrda._entry.memory import require_memory_for_shape
+from dasvrda._entry.inputs.memory import require_memory_for_shape
 from dasvrda._model.losses import LossModel
 from dasvrda._types import Floats
 

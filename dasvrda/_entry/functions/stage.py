@@ -11,11 +11,11 @@ from dasvrda._drivers.method import probabilities as checked_probabilities
 from dasvrda._drivers.stages.inner_loop import InnerLoop
 from dasvrda._drivers.stages.plan import choose_plan
 from dasvrda._drivers.stages.step_size import DivergenceError
-from dasvrda._entry.data import rows_in_memory
-from dasvrda._entry.given import Data
-from dasvrda._entry.memory import require_memory_for_stage
-from dasvrda._entry.options import thread_limit
-from dasvrda._entry.responses import per_row
+from dasvrda._entry.inputs.data import rows_in_memory
+from dasvrda._entry.inputs.given import Data
+from dasvrda._entry.inputs.memory import require_memory_for_stage
+from dasvrda._entry.inputs.options import thread_limit
+from dasvrda._entry.inputs.responses import per_row
 from dasvrda._model.losses import Loss, model_of
 from dasvrda._model.penalties import Penalty, penalty_model_of
 from dasvrda._model.penalty_model import PenaltyModel

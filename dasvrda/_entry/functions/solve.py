@@ -10,11 +10,11 @@ from dasvrda._drivers.history import Callback, Progress
 from dasvrda._drivers.method import Method
 from dasvrda._drivers.start import objective_scale
 from dasvrda._drivers.state import Tolerance
-from dasvrda._entry.display import ProgressLine
-from dasvrda._entry.fit import Fit
-from dasvrda._entry.given import Data
-from dasvrda._entry.options import Options, Seed
-from dasvrda._entry.results import ConvergenceWarning, Result
+from dasvrda._entry.fitting.display import ProgressLine
+from dasvrda._entry.fitting.fit import Fit
+from dasvrda._entry.inputs.given import Data
+from dasvrda._entry.inputs.options import Options, Seed
+from dasvrda._entry.results.types import ConvergenceWarning, Result
 from dasvrda._model.losses import Loss
 from dasvrda._model.penalties import Penalty
 
@@ -128,4 +128,4 @@ def solve(
         line.show(Progress(*outcome.history[-1].item()))
     if warn and (warning := outcome.warning):
         warnings.warn(f"dasvrda {warning}", ConvergenceWarning, stacklevel=2)
-    return fit.result(outcome)
+    return fit.builder.result(outcome)

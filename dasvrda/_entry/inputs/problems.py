@@ -12,11 +12,11 @@ import scipy.sparse
 
 from dasvrda._arguments import floats, real_array
 from dasvrda._drivers import tuning
-from dasvrda._entry.data import responses_of
-from dasvrda._entry.design import Design, is_on_dask, source_of
-from dasvrda._entry.given import Data
-from dasvrda._entry.memory import bytes_for_shape
-from dasvrda._entry.results import Result
+from dasvrda._entry.inputs.data import responses_of
+from dasvrda._entry.inputs.design import Design, is_on_dask, source_of
+from dasvrda._entry.inputs.given import Data
+from dasvrda._entry.inputs.memory import bytes_for_shape
+from dasvrda._entry.results.types import Result
 from dasvrda._host import memory_limit
 from dasvrda._model.losses import LossModel
 from dasvrda._model.penalties import L1L2
@@ -131,7 +131,7 @@ class Problems:
 
 def _with_shapes(data: Data) -> Data:
     """Dask's collections as arrays of known shape."""
-    from dasvrda._entry.dask_arrays import aligned
+    from dasvrda._entry.inputs.on_dask.arrays import aligned
 
     data = data._replace(X=data.X.X) if isinstance(data.X, Design) else data
     lazy = aligned(Data(*(values if is_on_dask(values) else None for values in data)))

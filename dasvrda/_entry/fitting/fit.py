@@ -13,14 +13,14 @@ from dasvrda._drivers.problem import Problem
 from dasvrda._drivers.stages.metric import centre
 from dasvrda._drivers.stages.plan import stage_shape
 from dasvrda._drivers.start import Start, first_points
-from dasvrda._drivers.stopping import Outcome
-from dasvrda._entry.data import rows_of
-from dasvrda._entry.design import is_on_dask
-from dasvrda._entry.display import ProgressLine
-from dasvrda._entry.given import Data
-from dasvrda._entry.memory import require_memory_for_stage
-from dasvrda._entry.options import Options, randomness_of, thread_limit
-from dasvrda._entry.results import Result
+from dasvrda._entry.fitting.display import ProgressLine
+from dasvrda._entry.inputs.data import rows_of
+from dasvrda._entry.inputs.design import is_on_dask
+from dasvrda._entry.inputs.given import Data
+from dasvrda._entry.inputs.memory import require_memory_for_stage
+from dasvrda._entry.inputs.options import Options, randomness_of, thread_limit
+from dasvrda._entry.results.building import ResultBuilder
+from dasvrda._entry.results.types import Result
 from dasvrda._model.losses import model_of
 from dasvrda._model.penalties import penalty_model_of
 from dasvrda._model.shapes import as_coef, from_coef
@@ -48,6 +48,7 @@ class Fit:
         self.rows = centre(rows, method)
         self.solver = Solver(self.rows, method, randomness)
         self.problem = Problem(self.rows, self.penalty)
+        self.builder = ResultBuilder(data, loss, self.rows.layout)
         self.is_stopped = False
 
     def start(self, init: Any) -> Start:
@@ -82,24 +83,6 @@ class Fit:
         history = History(self.options.max_passes, watcher, self.began)
         history.is_interrupted = self.is_stopped
         return history
-
-    def result(self, outcome: Outcome) -> Result:
-        layout, x = self.rows.layout, outcome.point.x
-        intercepts = intercept_of(x, layout.centre) if layout.has_intercept else np.zeros(len(x[0]))
-        if layout.loss.couples_outputs:  # all classes can move together
-            intercepts -= intercepts.mean()
-        result = Result(
-            coef=as_coef(x[: layout.n_features]),
-            intercept=intercepts if len(x[0]) > 1 else float(intercepts[0]),
-            objective=float(outcome.point.objective),
-            gap=float(outcome.gap),
-            converged=outcome.has_converged,
-            stop_reason=outcome.stop_reason,
-            n_passes=float(outcome.history["passes"][-1]),
-            history=outcome.history,
-        )
-        object.__setattr__(result, "steps", outcome.steps)
-        return result
 
 
 def _check_probabilities(method: Method, layout: Layout, data: Data) -> None:

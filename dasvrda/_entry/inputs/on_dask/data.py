@@ -15,11 +15,11 @@ import numpy as np
 from dask.utils import parse_bytes
 
 from dasvrda._arguments import non_negative_floats
-from dasvrda._entry.dask_arrays import aligned
-from dasvrda._entry.design import is_on_dask
-from dasvrda._entry.given import Data
-from dasvrda._entry.matrices import as_matrix
-from dasvrda._entry.responses import (
+from dasvrda._entry.inputs.design import is_on_dask
+from dasvrda._entry.inputs.given import Data
+from dasvrda._entry.inputs.matrices import as_matrix
+from dasvrda._entry.inputs.on_dask.arrays import aligned
+from dasvrda._entry.inputs.responses import (
     fit_loss_to_labels,
     moderate_floats,
     normalised_weights,
@@ -29,7 +29,7 @@ from dasvrda._entry.responses import (
     targets_for,
     with_outputs_for,
 )
-from dasvrda._entry.source import require_moderate_values
+from dasvrda._entry.inputs.source import require_moderate_values
 from dasvrda._kernels.matrix import Matrix
 from dasvrda._model.losses import LossModel
 from dasvrda._rows.interface import Columns, Layout

@@ -9,23 +9,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dasvrda._drivers.gram_folds import Fold, GramFolds, gram_pays
+from dasvrda._drivers.gram_folds import GramFolds, gram_pays
 from dasvrda._drivers.history import Callback
 from dasvrda._drivers.problem import Point, Problem
-from dasvrda._entry.display import ProgressLine
-from dasvrda._entry.fit import Fit
-from dasvrda._entry.fit_path import fit_path, path_from
-from dasvrda._entry.folds import training_counts
-from dasvrda._entry.given import Data
-from dasvrda._entry.memory import bytes_for_shape
-from dasvrda._entry.results import Path
-from dasvrda._entry.workers import in_order
+from dasvrda._entry.fitting.display import ProgressLine
+from dasvrda._entry.fitting.fit import Fit
+from dasvrda._entry.fitting.fit_path import fit_path
+from dasvrda._entry.fitting.workers import in_order
+from dasvrda._entry.folds.scoring import Scorer, weights_times
+from dasvrda._entry.folds.splitting import training_counts
+from dasvrda._entry.inputs.memory import bytes_for_shape
+from dasvrda._entry.results.types import Path
 from dasvrda._host import memory_limit
 from dasvrda._model.penalties import penalty_model_of
 from dasvrda._rows.interface import Layout
 from dasvrda._rows.memory import MemoryRows
-from dasvrda._rows.subsets import Models, Quadratic, loss_sums, quadratic_of
-from dasvrda._types import Floats
+from dasvrda._rows.subsets import Quadratic, quadratic_of
+from dasvrda._types import Floats, Fold
 
 # With less work in a pass, or fewer coefficients in a Gram matrix, folds would queue for the GIL.
 LEAST_ENTRIES_FOR_THREADS, LEAST_GRAM_FOR_THREADS = 200_000, 150
@@ -43,9 +43,10 @@ class Validation:
     """`fit` is that of all rows, on the `data`; `null` is its null point."""
 
     def __init__(
-        self, fit: Fit, data: Data, null: Point, folds: Sequence[Fold], n_scales: int
+        self, fit: Fit, scorer: Scorer, null: Point, folds: Sequence[Fold], n_scales: int
     ) -> None:
-        self.fit, self.data, self.folds, self.grams = fit, data, folds, None
+        self.fit, self.scorer, self.data, self.folds = fit, scorer, scorer.data, folds
+        self.grams = None
         self.seeds = fit.solver.randomness.generator.integers(2**63, size=len(folds)).tolist()
         may_skip_rows = fit.solver.may_begin_with_newton and fit.options.tol > 0
         may_skip_rows = may_skip_rows and all(len(fold.test) for fold in folds)
@@ -80,10 +81,11 @@ class Validation:
             unit = Problem(fit.rows, penalty_model_of(penalty, (layout.n_features, 1)))
             table = self.grams.path(index, unit, scales, fit.options.tol)
         if self.grams is not None and table is not None:
-            path = path_from(table, scales, np.ones(len(scales), dtype=bool), layout)
-            losses = self.grams.losses(index, table)
+            path = fit.builder.path(table, scales, np.ones(len(scales), dtype=bool))
+            losses = self.grams.losses(index, table) if self.scorer.needs_only_loss else None
         else:
-            weights = self._weighted(training_counts(self.folds[index], self.data_length))
+            counts = training_counts(self.folds[index], len(self.data.y))
+            weights = weights_times(counts, fit.rows, self.data)
             data, options = (
                 self.data._replace(sample_weight=weights),
                 replace(fit.options, **changes),
@@ -91,32 +93,8 @@ class Validation:
             own = Fit(data, fit.loss, penalty, options)
             path, shortfall = fit_path(own, scales, own.start(None), ProgressLine(False))
         if losses is None:
-            losses = self._losses(index, path, changes["n_threads"])
+            losses = self.scorer.scores(path, self.folds[index].test, changes["n_threads"])
         return Score(path, losses, shortfall)
-
-    @property
-    def data_length(self) -> int:
-        return len(self.data.y)
-
-    def _weighted(self, counts: Floats) -> Any:
-        weights = self.data.sample_weight
-        if weights is None:
-            return counts
-        if isinstance(self.fit.rows, MemoryRows):
-            return counts * self.fit.rows.responses.weights
-        return (weights[:, 0] if np.ndim(weights) == 2 else weights) * counts
-
-    def _losses(self, index: int, path: Path, n_threads: int) -> Floats:
-        rows, test, size = self.fit.rows, self.folds[index].test, len(path.scales)
-        coefs = path.coefs.reshape(size, -1, rows.layout.n_features)
-        models = Models(coefs, path.intercepts.reshape(size, -1), rows.layout.loss)
-        if isinstance(rows, MemoryRows):
-            sums = loss_sums(rows.matrix, rows.responses, test, models, n_threads)
-            return sums / float(rows.responses.weights[test].sum())
-        from dasvrda._entry.dask_losses import mean_losses
-
-        counts = np.bincount(test, minlength=self.data_length).astype(np.float64)
-        return mean_losses(self.data._replace(sample_weight=self._weighted(counts)), models)
 
 
 def _gram_folds(rows: MemoryRows, null: Point, folds: Sequence[Fold]) -> GramFolds:

@@ -6,10 +6,10 @@ from importlib import import_module
 import numpy as np
 
 from dasvrda._arguments import floats
-from dasvrda._entry.design import Design, is_on_dask, source_of
-from dasvrda._entry.given import Data
-from dasvrda._entry.memory import require_memory_for_threads
-from dasvrda._entry.responses import (
+from dasvrda._entry.inputs.design import Design, is_on_dask, source_of
+from dasvrda._entry.inputs.given import Data
+from dasvrda._entry.inputs.memory import require_memory_for_threads
+from dasvrda._entry.inputs.responses import (
     fit_loss_to_labels,
     moderate_floats,
     normalised_weights,
@@ -28,7 +28,7 @@ def rows_of(data: Data, loss: LossModel, has_intercept: bool, n_threads: int) ->
     if not is_on_dask(data.X):
         return rows_in_memory(data, loss, has_intercept, n_threads)
     data = _for_dask(data)
-    from dasvrda._entry.dask_data import rows_on_dask
+    from dasvrda._entry.inputs.on_dask.data import rows_on_dask
 
     return rows_on_dask(data, loss, has_intercept, n_threads)
 
@@ -38,7 +38,7 @@ def for_many_fits(data: Data, n_threads: int) -> Data:
     if not is_on_dask(data.X):
         return data._replace(X=source_of(data.X, n_threads), y=floats("y", data.y))
     data = _for_dask(data)
-    from dasvrda._entry.dask_arrays import aligned
+    from dasvrda._entry.inputs.on_dask.arrays import aligned
 
     return aligned(data)
 
@@ -55,7 +55,7 @@ def labels_and_weights(data: Data) -> tuple[Floats, Floats | None]:
 
 def _for_dask(data: Data) -> Data:
     try:  # Dask may be there without its `distributed`
-        import_module("dasvrda._entry.dask_data")
+        import_module("dasvrda._entry.inputs.on_dask.data")
     except ImportError as error:
         raise ImportError(f"{error}. X on Dask needs: pip install 'dasvrda[dask]'") from error
     return data._replace(X=data.X.X) if isinstance(data.X, Design) else data

@@ -8,7 +8,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from dasvrda._arguments import for_kernels, real_array
-from dasvrda._entry.memory import require_memory, require_memory_for_shape
+from dasvrda._entry.inputs.memory import require_memory, require_memory_for_shape
 from dasvrda._kernels.matrix import Matrix
 from dasvrda._kernels.survey import inspect
 from dasvrda._rows.transposing import dense_matrix, transposed

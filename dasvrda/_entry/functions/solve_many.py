@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from dasvrda._drivers.history import Callback
 from dasvrda._drivers.method import Method
-from dasvrda._entry.display import ProgressLine
-from dasvrda._entry.fit_many import FitMany
-from dasvrda._entry.given import Data
-from dasvrda._entry.options import Options, Seed
-from dasvrda._entry.problems import Problems
-from dasvrda._entry.results import ConvergenceWarning, Result
+from dasvrda._entry.fitting.display import ProgressLine
+from dasvrda._entry.fitting.fit_many import FitMany
+from dasvrda._entry.inputs.given import Data
+from dasvrda._entry.inputs.options import Options, Seed
+from dasvrda._entry.inputs.problems import Problems
+from dasvrda._entry.results.types import ConvergenceWarning, Result
 from dasvrda._model.losses import Loss, model_of
 from dasvrda._model.penalties import Penalty
 

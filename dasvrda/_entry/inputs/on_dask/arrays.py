@@ -5,11 +5,11 @@ from typing import Any
 import dask.array as da
 
 from dasvrda._arguments import real_array
-from dasvrda._entry.dask_collections import as_arrays, with_known_shapes
-from dasvrda._entry.design import is_on_dask
-from dasvrda._entry.given import Data
-from dasvrda._entry.matrices import require_two_dimensions
-from dasvrda._entry.source import require_rows_and_columns
+from dasvrda._entry.inputs.design import is_on_dask
+from dasvrda._entry.inputs.given import Data
+from dasvrda._entry.inputs.matrices import require_two_dimensions
+from dasvrda._entry.inputs.on_dask.collections import as_arrays, with_known_shapes
+from dasvrda._entry.inputs.source import require_rows_and_columns
 
 
 def aligned(data: Data) -> Data:

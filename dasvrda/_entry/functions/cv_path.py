@@ -8,15 +8,16 @@ from numpy.typing import ArrayLike
 
 from dasvrda._drivers.history import Callback
 from dasvrda._drivers.method import Method
-from dasvrda._entry.data import for_many_fits, labels_and_weights
-from dasvrda._entry.display import ProgressLine
-from dasvrda._entry.fit import Fit
-from dasvrda._entry.fit_path import Grid, begin_path, fit_path
-from dasvrda._entry.folds import check_folds, make_folds
-from dasvrda._entry.given import Data
-from dasvrda._entry.options import Options, Seed, thread_limit
-from dasvrda._entry.results import ConvergenceWarning, CVPath, Path, Result
-from dasvrda._entry.validation import Validation
+from dasvrda._entry.fitting.display import ProgressLine
+from dasvrda._entry.fitting.fit import Fit
+from dasvrda._entry.fitting.fit_path import Grid, begin_path, fit_path
+from dasvrda._entry.fitting.validation import Validation
+from dasvrda._entry.folds.scoring import Scorer
+from dasvrda._entry.folds.splitting import check_folds, make_folds
+from dasvrda._entry.inputs.data import for_many_fits, labels_and_weights
+from dasvrda._entry.inputs.given import Data
+from dasvrda._entry.inputs.options import Options, Seed, thread_limit
+from dasvrda._entry.results.types import ConvergenceWarning, CVPath, Path, Result
 from dasvrda._model.losses import Loss
 from dasvrda._model.penalties import Penalty
 from dasvrda._types import Floats
@@ -110,7 +111,7 @@ def cv_path(
         check_folds(split, labels, weights, layout.loss, layout.has_intercept)
 
         all_scales, start = begin_path(fit, grid, init)
-        validation = Validation(fit, data, start.null, split, len(all_scales))
+        validation = Validation(fit, Scorer(fit.rows, data), start.null, split, len(all_scales))
         path, shortfall = fit_path(fit, all_scales, start, line)
         scores = [score[1:] for score in validation.scores(penalty, [path.scales] * len(split))]
         result = _summary(path, np.array([losses for losses, _ in scores]))

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from dasvrda._entry.matrices import both_ways
-from dasvrda._entry.responses import GREATEST_MAGNITUDE
+from dasvrda._entry.inputs.matrices import both_ways
+from dasvrda._entry.inputs.responses import GREATEST_MAGNITUDE
 from dasvrda._kernels.matrix import Matrix
 from dasvrda._model.losses import LossModel
 from dasvrda._rows.memory import MemoryRows, Responses, Store

@@ -1,0 +1,1 @@
+"""The way from checked arguments to the solver's loop."""

@@ -1,0 +1,1 @@
+"""The checks and conversions of the arguments."""

@@ -1,0 +1,1 @@
+"""The same for Dask's collections. Importing these modules imports Dask."""

@@ -1,0 +1,2 @@
+class PenaltyKernel:
+    size: int
