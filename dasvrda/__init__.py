@@ -26,6 +26,7 @@ from dasvrda._entry.inputs.design import Design
 from dasvrda._entry.results.types import ConvergenceWarning, CVPath, Path, Result
 from dasvrda._model.losses import Huber, Loss, SmoothedHinge, Tweedie
 from dasvrda._model.penalties import L1L2, GroupLasso, Penalty
+from dasvrda._publishing import publish as _publish
 
 __version__ = "0.2.0"
 
@@ -54,6 +55,4 @@ __all__ = [
     "stage",
 ]
 
-# Pickles name a class by its module. This one is public, so the private ones are free to move.
-for _name in __all__:
-    globals()[_name].__module__ = __name__
+_publish(__name__)

@@ -7,6 +7,7 @@ except ImportError as error:
         "dasvrda.linear_model needs scikit-learn 1.6 or later: pip install 'dasvrda[sklearn]'"
     ) from error
 
+from dasvrda._publishing import publish as _publish
 from dasvrda.linear_model._elastic_net import ElasticNet, Lasso
 from dasvrda.linear_model._elastic_net_cv import ElasticNetCV, LassoCV
 from dasvrda.linear_model._general import DASVRDAClassifier, DASVRDARegressor
@@ -40,6 +41,4 @@ __all__ = [
     "lasso_path",
 ]
 
-# Pickles name a class by its module. This one is public, so the private ones are free to move.
-for _name in __all__:
-    globals()[_name].__module__ = __name__
+_publish(__name__)
