@@ -23,13 +23,16 @@ class Loss(ABC):
     """Base class for a loss of your own, written in NumPy.
 
     A loss ψ(margin, y) must be convex and differentiable in the margin. Its methods take two
-    float64 vectors of one length, and return a third. Two more methods are optional:
+    float64 vectors of one length, and return a third. Three more methods are optional:
 
     ``curvature(margins, y)``
         The second derivative. Without it, a difference of derivatives is used.
     ``conjugate(duals, y)``
         The supremum over u of ``dual * u - ψ(u, y)``, infinite where there is none.
         It brings the duality gap.
+    ``mean(margins)``
+        The prediction for each margin, such as a probability or an expected count: the inverse
+        of the link. Without it, a result predicts only margins.
 
     Attributes
     ----------
@@ -93,6 +96,11 @@ class LossModel:
         return self.user_loss is None or self.user_loss.has_conjugate
 
     @property
+    def has_mean(self) -> bool:
+        """Whether `mean` has an answer. For a hinge, which models no mean, it is the margin."""
+        return self.user_loss is None or self.user_loss.has_mean
+
+    @property
     def is_built_in(self) -> bool:
         """If so, it is compiled, and its infimum is 0 for every target."""
         return self.user_loss is None
@@ -129,6 +137,8 @@ class LossModel:
 
     def mean(self, margins: Floats) -> Floats:
         """The predicted mean. Classes, if the loss has several, lie along the last axis."""
+        if self.user_loss is not None:
+            return self.user_loss.mean(margins)
         if self.couples_outputs:
             return scipy.special.softmax(margins, axis=-1)
         if self.link == "logit":
@@ -183,6 +193,10 @@ class CompiledLoss(Loss):
     def conjugate(self, duals: ArrayLike, y: ArrayLike) -> Floats:
         """Return the convex conjugate of ψ, for each row."""
         return self._model().kernel().conjugate(*self._arrays(duals, y))
+
+    def mean(self, margins: ArrayLike) -> Floats:
+        """Return the prediction for each margin. For Huber's loss and a hinge, it is the margin."""
+        return self._model().mean(np.array(margins, float))
 
     def _arrays(self, margins: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
         first, second = (np.array(a, float).ravel() for a in np.broadcast_arrays(margins, y))

@@ -1,11 +1,23 @@
 """A loss written in NumPy, completed and checked for the kernel that calls it."""
 
+import inspect
 from typing import Any
 
 import numpy as np
 
 from dasvrda._arguments import positive_number, require_methods, returned_floats
 from dasvrda._types import Floats
+
+
+def defines_mean(loss: Any) -> bool:
+    """A loss may use the name for something else, such as a number or the mean of its values."""
+    try:
+        inspect.signature(loss.mean).bind("margins")
+    except (AttributeError, TypeError):
+        return False
+    except ValueError:  # a compiled function, such as np.exp, may not tell its signature
+        return True
+    return True
 
 
 class UserLoss:
@@ -15,6 +27,21 @@ class UserLoss:
         self.has_conjugate = callable(getattr(loss, "conjugate", None))
         bound = getattr(loss, "smoothness", None)
         self.smoothness = None if bound is None else positive_number("loss.smoothness", bound)
+
+    @property
+    def has_mean(self) -> bool:
+        return defines_mean(self.loss)
+
+    def mean(self, margins: Floats) -> Floats:
+        """Of margins of any shape. The user's method sees them as a vector."""
+        if not self.has_mean:
+            raise ValueError(
+                f"the loss {type(self.loss).__name__} has no method mean(margins), so it predicts "
+                "only margins"
+            )
+        vector = np.array(margins, dtype=float).ravel()
+        means = returned_floats("loss.mean", self.loss.mean(vector), vector.shape)
+        return means.reshape(np.shape(margins))
 
     def derivative(self, margins: Floats, y: Floats) -> Floats:
         return self._call("derivative", margins, y)

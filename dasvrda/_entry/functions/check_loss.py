@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from dasvrda._arguments import floats, positive_number, require_methods, returned_floats
 from dasvrda._model.losses import Loss
+from dasvrda._model.user_loss import defines_mean
 from dasvrda._types import Flags, Floats
 
 MOST_TARGETS = 25
@@ -30,7 +31,7 @@ def check_loss(loss: Loss, y: ArrayLike) -> None:
     Parameters
     ----------
     loss : Loss
-        The loss. `curvature`, `conjugate` and `smoothness` are tested if it has them.
+        The loss. `curvature`, `conjugate`, `mean` and `smoothness` are tested if it has them.
     y : array-like
         Targets of the kind it is meant for, such as ``[-1, 1]`` or those of your data.
 
@@ -70,6 +71,8 @@ def check_loss(loss: Loss, y: ArrayLike) -> None:
             checks.append(_check_curvature)
         if callable(getattr(loss, "conjugate", None)):
             checks.append(_check_conjugate)
+        if defines_mean(loss):
+            checks.append(_check_mean)
         for check in checks:
             for curve in curves:
                 check(curve)
@@ -216,3 +219,23 @@ def _check_conjugate(curve: _Curve) -> None:
     is_wrong = ~agrees & np.isfinite(slack) & (np.isfinite(given) | (abs(curve.margins) <= REACH))
     message = "loss.conjugate({}) is {}, but must be {}, which is margin * derivative - value"
     curve.refuse(is_wrong, message, curve.slopes, given, expected)
+
+
+def _check_mean(curve: _Curve) -> None:
+    """The loss does not fix the mean's units, so only what holds for any link can be tested."""
+
+    def means_of(margins: Floats) -> Floats:
+        means = curve.loss.mean(margins.copy())  # type: ignore[attr-defined]
+        return returned_floats("loss.mean", means, margins.shape).copy()
+
+    means = means_of(curve.margins)
+    is_near = np.abs(curve.margins) <= REACH
+    curve.refuse(np.isnan(means) & is_near, "loss.mean is {}", means)
+    slack = 1e-9 * np.abs(means) + ROUNDING * np.abs(means[np.abs(curve.margins) <= 1]).max()
+    in_pieces = np.concatenate([means_of(piece) for piece in np.array_split(curve.margins, 7)])
+    message = "loss.mean must depend on each margin alone, but is {} or {} as the others change"
+    curve.refuse(np.abs(means - in_pieces) > slack, message, means, in_pieces)
+    direction = np.sign(means[is_near][-1] - means[is_near][0]) or 1.0
+    turns_back = (direction * np.diff(means) < -slack[1:]) & is_near[1:]
+    message = "loss.mean must only rise or only fall with the margin, but goes from {} to {}"
+    curve.refuse(turns_back, message, means[:-1], means[1:], at=curve.margins[1:])
