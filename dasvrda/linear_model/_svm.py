@@ -34,7 +34,8 @@ class LinearSVC(LinearClassifier, sklearn.svm.LinearSVC):  # type: ignore[misc]
         The loss. Either goes with either penalty.
     tol : float, default=1e-4
         Stop when the duality gap is at most `tol` times the objective at coef = 0. For the squared
-        hinge with "l2", `tol` is squared.
+        hinge with "l2", `tol` is squared. For the hinge, the gap must also be at most ``10 * tol``
+        times the objective itself.
     C : float, default=1.0
         The inverse of the penalty's strength.
     multi_class : "ovr", default="ovr"
@@ -123,7 +124,7 @@ class LinearSVC(LinearClassifier, sklearn.svm.LinearSVC):  # type: ignore[misc]
         self, X: Any, job: Job, penalty: Any, settings: Settings, init: Floats | None
     ) -> list[dasvrda.Result]:
         if self.loss == "hinge":
-            return _hinge.solve_job(X, job, penalty, settings)
+            return _hinge.solve_job(X, job, penalty, settings, has_intercept=self.fit_intercept)
         return super()._results(X, job, penalty, settings, init)
 
 
@@ -147,8 +148,9 @@ def _with_column(X: Any, value: float) -> Any:
 
 
 def _block_with_column(value: float, X: Any) -> Any:
-    X = _inputs.trusted(X)
-    column = np.full((X.shape[0], 1), value, X.dtype)
+    if type(X) is not np.ndarray or X.dtype.kind not in "biuf":  # else `solve`'s checks suffice
+        X = _inputs.trusted(X)
+    column = np.full((X.shape[0], 1), value, _inputs.float_type(X))
     if isinstance(X, np.ndarray):
-        return np.hstack([X, column])
+        return np.concatenate([X, column], axis=1, dtype=column.dtype)
     return scipy.sparse.hstack([X.tocsr(), scipy.sparse.csr_array(column)], format="csr")
