@@ -100,8 +100,9 @@ class LinearModel:
         X = _inputs.features(self, X, reset=False)
         return _blocks.map_rows(partial(_outputs, dense(self.coef_), self.intercept_, finish), X)
 
-    def _measure(self, metric: Any, X: Any, y: Any, sample_weight: Any) -> float:
-        y, predicted, weights = _inputs.scoring_data(self, X, y, sample_weight)
+    def _measure(self, metric: Any, finish: Any, X: Any, y: Any, sample_weight: Any) -> float:
+        """A metric of y and of what `finish` makes of the margins; if it is None, of `predict`."""
+        y, predicted, weights = _inputs.scoring_data(self, finish, X, y, sample_weight)
         return float(metric(y, predicted, sample_weight=weights))
 
     def _stand_in(self) -> Any:

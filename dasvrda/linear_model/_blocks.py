@@ -14,11 +14,14 @@ T = TypeVar("T")
 
 
 def is_lazy(values: Any) -> bool:
-    return hasattr(values, "__dask_graph__")
+    """An xarray object has the method even if it holds a NumPy array. It then has no graph."""
+    if not hasattr(values, "__dask_graph__"):
+        return False
+    return is_lazy_frame(values) or values.__dask_graph__() is not None
 
 
 def is_lazy_frame(values: Any) -> bool:
-    return is_lazy(values) and hasattr(type(values), "to_dask_array")
+    return hasattr(values, "__dask_graph__") and hasattr(type(values), "to_dask_array")
 
 
 def header_of(X: Any) -> Any:
@@ -28,7 +31,21 @@ def header_of(X: Any) -> Any:
 
 def as_arrays(*values: Any) -> list[Any]:
     """Dask frames as Dask arrays. Their rows stay paired only if they go through one call."""
-    return list(_collections().as_arrays(*values) if any(map(is_lazy, values)) else values)
+    if not any(map(is_lazy, values)):
+        return list(values)
+    return list(_collections().as_arrays(*map(_unwrapped, values)))
+
+
+def _unwrapped(values: Any) -> Any:
+    """The Dask array inside a chunked xarray DataArray."""
+    if not is_lazy(values) or is_lazy_frame(values):
+        return values
+    array = values.data if hasattr(type(values), "data") else values
+    if not isinstance(array, import_module("dask.array").Array):
+        raise TypeError(
+            f"lazy data must be a Dask array or DataFrame, not a {type(values).__name__}"
+        )
+    return array
 
 
 def with_known_width(X: Any) -> Any:
@@ -45,7 +62,9 @@ def together(X: Any, *others: Any) -> list[Any]:
 def gathered(*values: Any) -> list[Any]:
     """All in memory, from one computation."""
     lazy = [value for value in values if is_lazy(value)]
-    computed = iter(import_module("dask").compute(*as_arrays(*lazy)) if lazy else ())
+    if not lazy:
+        return list(values)
+    computed = iter(import_module("dask").compute(*as_arrays(*lazy)))
     return [next(computed) if is_lazy(value) else value for value in values]
 
 

@@ -8,7 +8,9 @@ import scipy.special
 import sklearn.linear_model
 import sklearn.svm
 from numpy.typing import NDArray
+from sklearn.base import BaseEstimator
 from sklearn.metrics import accuracy_score
+from sklearn.utils import ClassifierTags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
@@ -28,8 +30,10 @@ class LinearClassifier(LinearModel):
     classes_: NDArray[Any]
 
     def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = True  # under every name of a solver
+        """Not the namesake's, which follow its solvers and read parameters as it spells them."""
+        tags = BaseEstimator.__sklearn_tags__(self)
+        tags.estimator_type, tags.classifier_tags = "classifier", ClassifierTags()
+        tags.input_tags.sparse = tags.target_tags.required = True
         return tags
 
     def _store(self, X: Any, labels: Labels, model: Model) -> None:
@@ -62,7 +66,7 @@ class LinearClassifier(LinearModel):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the accuracy of the predictions for X."""
-        return self._measure(accuracy_score, X, y, sample_weight)
+        return self._measure(accuracy_score, None, X, y, sample_weight)
 
     def sparsify(self) -> "Self":
         """Store `coef_` as a CSR matrix, and return the estimator."""

@@ -1,9 +1,8 @@
 """`ElasticNet` and `Lasso`."""
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import sklearn.linear_model
-from sklearn.utils.metadata_routing import UNUSED
 
 from dasvrda.linear_model import _inputs, _parameters
 from dasvrda.linear_model._jobs import elastic_net, regression_job
@@ -67,7 +66,6 @@ class ElasticNet(LinearRegressor, sklearn.linear_model.ElasticNet):  # type: ign
     array([2., 0.])
     """
 
-    __metadata_request__fit: ClassVar[dict[str, Any]] = {"check_input": UNUSED}
     _has_zero_intercepts = True
 
     path = staticmethod(enet_path)

@@ -49,7 +49,9 @@ def for_many_fits(X: Any, n_threads: int | None) -> Any:
     return Design(X) if n_threads is None else reusable(X)
 
 
-def scoring_data(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Any]:
+def scoring_data(
+    estimator: Any, finish: Any, X: Any, y: Any, sample_weight: Any
+) -> tuple[Any, Any, Any]:
     """The targets, the predictions for X and the weights, in memory and paired row by row."""
     check_is_fitted(estimator)
     X = _given(X)
@@ -58,7 +60,8 @@ def scoring_data(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[An
         estimator = _without_names(estimator)
     X, y, sample_weight = _blocks.as_arrays(X, y, sample_weight)
     y, sample_weight = _plain("y", y), _plain("sample_weight", sample_weight)
-    y, predicted, sample_weight = _blocks.gathered(y, estimator.predict(X), sample_weight)
+    predicted = estimator.predict(X) if finish is None else estimator._from_margins(X, finish)
+    y, predicted, sample_weight = _blocks.gathered(y, predicted, sample_weight)
     return y, predicted, sample_weight
 
 

@@ -112,8 +112,9 @@ def assemble(job: Job, results: list[dasvrda.Result], n_features: int, settings:
     coef = np.zeros((len(intercept), n_features))
     if not results:  # the default intercepts are the answer
         return Model(coef, intercept, np.zeros(1), np.zeros(1, np.int32))
-    for outputs, result in zip(job.outputs.reshape(len(results), -1), results, strict=True):
-        coef[outputs], intercept[outputs] = result.coef, result.intercept
+    places = job.outputs.tolist() if len(results) == len(job.outputs) else [job.outputs]
+    for place, result in zip(places, results, strict=True):
+        coef[place], intercept[place] = result.coef, result.intercept
     gaps = np.array([result.gap for result in results])
     return Model(coef, intercept, gaps, settings.iterations([r.n_passes for r in results]))
 

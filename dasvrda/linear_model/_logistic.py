@@ -66,6 +66,8 @@ class LogisticRegression(LinearClassifier, sklearn.linear_model.LogisticRegressi
         Infinite without a penalty.
     n_iter_ : ndarray of shape (1,)
         The iterations begun.
+    solver_ : str
+        "dasvrda".
     n_features_in_, feature_names_in_
         The number of X's columns, and their names if it had any.
 
@@ -117,8 +119,8 @@ class LogisticRegression(LinearClassifier, sklearn.linear_model.LogisticRegressi
         given = None if self.l1_ratio is None else [_parameters.share("l1_ratio", self.l1_ratio)]
         (l1_ratio,) = _spellings.l1_ratios_for(self.penalty, "l1_ratio", given)
         if self.penalty is None:
-            if C not in (1, math.inf):
-                warn("penalty=None overrides C and alpha, so their value has no effect")
+            if C != 1:
+                warn(_spellings.IGNORED_C)
             C = math.inf
 
         X, y, weights = _inputs.training_data(self, X, y, sample_weight)
@@ -126,6 +128,7 @@ class LogisticRegression(LinearClassifier, sklearn.linear_model.LogisticRegressi
         job = labels.job("logistic", settings.fit_intercept)
         penalty = elastic_net(strength(C, labels), l1_ratio)
         self._store(X, labels, self._solve(X, job, penalty, settings))
+        self.solver_ = _spellings.OWN_SOLVER
         return self
 
     @available_if(lambda _: False)  # type: ignore[untyped-decorator]

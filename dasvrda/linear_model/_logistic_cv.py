@@ -21,6 +21,19 @@ if TYPE_CHECKING:
     from typing_extensions import Self
 
 
+class _PlainAttribute:
+    """Hides a read-only property of the namesake, so that `fit` can store a value in its name."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, estimator: Any, owner: type) -> Any:
+        """Python asks here only if the estimator holds no value."""
+        if estimator is None:
+            return self
+        raise AttributeError(f"{owner.__name__!r} object has no attribute {self.name!r}")
+
+
 class LogisticRegressionCV(LogisticRegression, sklearn.linear_model.LogisticRegressionCV):  # type: ignore[misc]
     """`LogisticRegression` with `C` and `l1_ratio` chosen by cross-validation.
 
@@ -61,7 +74,7 @@ class LogisticRegressionCV(LogisticRegression, sklearn.linear_model.LogisticRegr
         The score and the iterations of each fit.
     coefs_paths_ : ndarray of shape (n_folds, n_l1_ratios, n_cs, n_outputs, n_columns)
         The rows of `coef_` for each fit, each followed by its intercept if there is one.
-    classes_, coef_, intercept_, dual_gap_, n_features_in_, feature_names_in_
+    classes_, coef_, intercept_, dual_gap_, solver_, n_features_in_, feature_names_in_
         As in `LogisticRegression`. Without `refit` the gap is infinite.
 
     Examples
@@ -76,7 +89,8 @@ class LogisticRegressionCV(LogisticRegression, sklearn.linear_model.LogisticRegr
     # The namesake leaves the weights of `score` to its scorer.
     __metadata_request__score: ClassVar[dict[str, Any]] = {"sample_weight": None}
 
-    C_: Any
+    C_: Any = _PlainAttribute()
+    Cs_: Any = _PlainAttribute()
     alpha_: Any
     l1_ratio_: Any
     scores_: Any
@@ -147,6 +161,7 @@ class LogisticRegressionCV(LogisticRegression, sklearn.linear_model.LogisticRegr
         self._store(X, labels, model)
         self.C_, self.l1_ratio_, self.Cs_, self.l1_ratios_ = C, ratio, Cs, ratios
         self.alpha_, self.alphas_ = float(alphas[at_C].mean()), alphas
+        self.solver_ = _spellings.OWN_SOLVER
         self.scores_, self.n_iter_ = search.scores, settings.iterations(search.n_passes)
         self.coefs_paths_ = search.parameters[..., : X.shape[1] + settings.fit_intercept]
         if is_legacy:

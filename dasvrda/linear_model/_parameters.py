@@ -18,7 +18,7 @@ SELECTIONS = ("cyclic", "random")
 
 
 def real(name: str, value: Any) -> float:
-    if not isinstance(value, numbers.Real):
+    if not isinstance(value, (float, int, numbers.Real)):  # the first two are quicker to find
         raise TypeError(f"{name} must be a number, not {value!r}")
     return float(value)
 
@@ -51,7 +51,7 @@ def inverse_strength(name: str, value: Any) -> float:
 
 
 def count(name: str, value: Any, *, least: int) -> int:
-    if not isinstance(value, numbers.Integral):
+    if not isinstance(value, (int, numbers.Integral)):
         raise TypeError(f"{name} must be an integer, not {value!r}")
     if int(value) < least:
         raise ValueError(f"{name} must be at least {least}, but is {value}")
@@ -59,7 +59,7 @@ def count(name: str, value: Any, *, least: int) -> int:
 
 
 def flag(name: str, value: Any) -> bool:
-    if not isinstance(value, numbers.Integral | np.bool_) or value not in (0, 1):
+    if not isinstance(value, (int, numbers.Integral, np.bool_)) or value not in (0, 1):
         raise TypeError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 

@@ -11,6 +11,7 @@ from dasvrda.linear_model._parameters import SELECTIONS, Floats
 from dasvrda.linear_model._settings import Settings
 from dasvrda.linear_model._warnings import warn_of_unproven
 
+N_ALPHAS = 100
 # What scikit-learn takes as `**params`, with its defaults.
 PARAMS = {
     "tol": 1e-4,
@@ -90,7 +91,7 @@ def enet_path(
         _parameters.flag("positive", positive),
     )
     if _spellings.is_unset(alphas):
-        alphas = 100 if _spellings.is_unset(n_alphas) else n_alphas
+        alphas = n_alphas
 
     X, y, weights = _inputs.training_data(
         BaseEstimator(), X, y, params["sample_weight"], may_have_columns=True
@@ -150,12 +151,14 @@ def lasso_path(
 
 
 def is_count(alphas: Any) -> bool:
-    return isinstance(alphas, numbers.Integral)
+    """None and its like are the older releases' way to ask for the default count."""
+    return isinstance(alphas, numbers.Integral) or _spellings.is_unset(alphas)
 
 
 def grid_of_alphas(alphas: Any, eps: Any) -> Floats:
     """In falling order. For a count they fall from 1, and are yet to be scaled to the data."""
     if not is_count(alphas):
         return np.sort(_parameters.grid("alphas", alphas, _parameters.number))[::-1]
-    n_alphas = _parameters.count("alphas", alphas, least=1)
+    n_alphas = N_ALPHAS if _spellings.is_unset(alphas) else alphas
+    n_alphas = _parameters.count("alphas", n_alphas, least=1)
     return np.sort(np.geomspace(1, _parameters.positive("eps", eps), n_alphas))[::-1]

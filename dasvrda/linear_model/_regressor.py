@@ -47,4 +47,4 @@ class LinearRegressor(LinearModel):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the coefficient of determination, R², of the predictions for X."""
-        return self._measure(r2_score, X, y, sample_weight)
+        return self._measure(r2_score, None, X, y, sample_weight)

@@ -11,14 +11,20 @@ from dasvrda.linear_model import _parameters
 from dasvrda.linear_model._parameters import Floats
 from dasvrda.linear_model._warnings import warn
 
+OWN_SOLVER = "dasvrda"
 SOLVERS = (
-    *("auto", "dasvrda", "lbfgs", "liblinear", "sag", "saga"),
+    *("auto", OWN_SOLVER, "lbfgs", "liblinear", "sag", "saga"),
     *("newton-cd", "newton-cd-gram", "newton-cg", "newton-cholesky"),
 )
 PENALTIES = ("l1", "l2", "elasticnet", None, "deprecated")
 DEFAULT_GRID = 10
 # The layout of LogisticRegressionCV's attributes changed along with `alphas`.
 IS_LEGACY = "alphas" not in inspect.signature(sklearn.linear_model.LogisticRegressionCV).parameters
+
+# Programs silence these warnings by their first words, so those are scikit-learn's.
+IGNORED_C = "Setting penalty=None will ignore the C and l1_ratio parameters, and alpha too"
+IGNORED_RATIO = "{name} parameter is only used when penalty is 'elasticnet'"
+OPPOSITE_RATIO = "Inconsistent values: penalty={penalty} with {name}={ratio:g}"
 
 
 def is_unset(value: Any) -> bool:
@@ -66,14 +72,25 @@ def _grid(name: str, grid: Any, powers: tuple[int, int], check: Any) -> Floats:
 def l1_ratios_for(penalty: str | None, name: str, given: Any) -> Floats:
     """Reconcile the two ways to choose a penalty. `given` is None or the ratios under `name`."""
     _parameters.one_of("penalty", penalty, PENALTIES)
-    if penalty in ("l1", "l2"):
-        ratio = float(penalty == "l1")
-        if given is not None and not np.isin(given, (0, ratio)).all():  # 0 is the default
-            warn(f"penalty={penalty!r} overrides {name}")
-        return np.array([ratio])
+    if penalty in ("l1", "l2", None):
+        implied = float(penalty == "l1")
+        if given is not None:
+            _warn_if_overridden(penalty, implied, name, given)
+        return np.array([implied])
     if penalty == "elasticnet" and given is None:
         raise ValueError(f"{name} must be specified when penalty is 'elasticnet'")
     return np.zeros(1) if given is None else np.array(given)
+
+
+def _warn_if_overridden(penalty: str | None, implied: float, name: str, given: Any) -> None:
+    """A ratio of 0 is the default, and so no choice that could be overridden."""
+    lost = [ratio for ratio in given if ratio not in (0, implied)]
+    if not lost or (penalty is None and lost == [1]):
+        return
+    is_opposite = name == "l1_ratio" and lost == [1]
+    opening = OPPOSITE_RATIO if is_opposite else IGNORED_RATIO
+    opening = opening.format(name=name, penalty=penalty, ratio=lost[0])
+    warn(f"{opening}. Here penalty={penalty!r} overrides {name}")
 
 
 def wants_legacy_attributes(choice: Any) -> bool:

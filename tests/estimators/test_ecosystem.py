@@ -160,7 +160,7 @@ def test_sparse_coefficients_have_their_type(interface):
 
 def test_an_ignored_C_is_warned_of():
     ours.LogisticRegression(penalty=None).fit(X, LABELS)
-    with pytest.warns(UserWarning, match="overrides C"):
+    with pytest.warns(UserWarning, match="ignore the C"):
         ours.LogisticRegression(penalty=None, C=0.01).fit(X, LABELS)
 
 

@@ -138,6 +138,7 @@ def test_nothing_private_is_imported():
     assert "sklearn.base.BaseEstimator" in names
     # skl2onnx has no public way to its converters, and _safe_indexing is documented.
     allowed = ("dasvrda.linear_model.", "skl2onnx.", "sklearn.utils._safe_indexing")
+    allowed += ("dasvrda._publishing.",)
     assert not [name for name in names if "._" in name and not name.startswith(allowed)]
 
 

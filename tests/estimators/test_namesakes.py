@@ -9,6 +9,8 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
+from sklearn.metrics import d2_tweedie_score
+from sklearn.svm import SVC
 
 from dasvrda import linear_model as ours
 from tests.estimators.problems import (
@@ -62,7 +64,7 @@ def test_parameters_and_defaults(name):
         key: value for key, value in reference.items() if value not in ("warn", "deprecated")
     }
     assert {key: mine[key] for key in settled} == settled
-    assert mine.keys() <= reference.keys()
+    assert mine.keys() - reference.keys() <= {"l1_ratio"}  # which the GLMs gained in 1.10
 
 
 @pytest.mark.parametrize("name", [name for name in NAMESAKES if name[0].isupper()])
@@ -178,3 +180,32 @@ def test_a_class_has_its_path():
 def test_refusals(estimator, y, message):
     with pytest.raises(ValueError, match=message):
         clone(estimator).fit(X, y)
+
+
+@pytest.mark.parametrize("size", [1, 300, 1e5])
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_hinge_finds_the_widest_margin(size, seed):
+    rng = np.random.default_rng(seed)
+    rows = rng.normal(size=(30, 400)) * rng.lognormal(size=400)
+    signs, coef = rng.choice([-1, 1], 30), cp.Variable(400)
+    cp.Problem(cp.Minimize(cp.sum_squares(coef)), [cp.multiply(signs, rows @ coef) >= 1]).solve(
+        solver="CLARABEL"
+    )
+    found = ours.LinearSVC(loss="hinge", fit_intercept=False).fit(size * rows, signs).coef_[0]
+    assert np.linalg.norm(size * found - coef.value) < 0.04 * np.linalg.norm(coef.value)
+
+
+@pytest.mark.parametrize("scaling", [1e4, 1e10, 1e20])
+def test_a_huge_intercept_scaling_frees_the_intercept(scaling):
+    expected = SVC(kernel="linear", tol=1e-8).fit(X, BINARY)
+    model = ours.LinearSVC(loss="hinge", intercept_scaling=scaling, tol=1e-6).fit(X, BINARY)
+    assert_allclose(model.coef_, expected.coef_, atol=0.02)
+
+
+@pytest.mark.parametrize("power", [1, 1.9])
+def test_a_level_without_claims_is_scored(power):
+    level = np.arange(len(X)) % 4
+    rows, y = np.eye(4, dtype=np.float32)[level], AMOUNTS * (level > 0)
+    means = np.maximum([y[level == own].mean() for own in level], 1e-300)
+    model = ours.TweedieRegressor(power=power, alpha=0).fit(rows, y)
+    assert model.score(rows, y) == pytest.approx(d2_tweedie_score(y, means, power=power), abs=1e-3)
