@@ -1,8 +1,10 @@
-"""The elastic net on one coefficient."""
+"""The elastic net on one coefficient, and on all."""
 
+cimport cython
 from libc.math cimport INFINITY, fabs
 
 from dasvrda._kernels.compiler cimport larger, smaller
+from dasvrda._kernels.penalty cimport PenaltyKernel
 
 ctypedef struct Term:
     double l1, l2, lower, upper
@@ -10,6 +12,17 @@ ctypedef struct Term:
 # An interval on which the term is smooth, and what λ1 adds to the slope there.
 ctypedef struct Piece:
     double low, high, slope
+
+
+@cython.final
+cdef class ElasticNetKernel(PenaltyKernel):
+    cdef readonly bint has_l1, has_bounds
+    cdef readonly bint is_coercive  # whether a penalty, or two bounds, hold every feature in
+    cdef bint allows_zero  # whether all the bounds do
+    cdef const double[:, ::1] table
+    cdef const Term* terms
+    cdef Py_ssize_t n_terms  # 1, or the number of features
+    cdef Py_ssize_t run_length  # of consecutive entries with the same term
 
 
 cdef inline double soft(double value, double threshold) noexcept nogil:

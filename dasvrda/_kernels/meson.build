@@ -34,6 +34,7 @@ kernels = [
   'full_pass',
   'goal',
   'gram',
+  'groups',
   'lazy',
   'losses',
   'margins',

@@ -1,17 +1,8 @@
 """λ1 |x| + λ2 x² / 2 within bounds."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from dasvrda._kernels.elastic_net import (
-    describe,
-    dual_scales,
-    excess,
-    free_entries,
-    total_change,
-    total_value,
-)
+from dasvrda._kernels.elastic_net import ElasticNetKernel
 from dasvrda._kernels.newton.members import Members
 from dasvrda._kernels.prox import BoxedElasticNetProx, ElasticNetProx, ProxKernel
 from dasvrda._model.penalty_model import Face, LazyTerms, SelectingPenalty
@@ -25,18 +16,29 @@ class ElasticNet(SelectingPenalty):
 
     def __init__(self, terms: Floats, shape: tuple[int, int]) -> None:
         self.terms, self.shape = terms, shape
-        self.l1, self.l2 = terms[:, :1], terms[:, 1:2]
-        self.lower, self.upper = terms[:, 2:3], terms[:, 3:]
-        has_l1, self.has_bounds, self.has_gap = describe(terms)
-        self.makes_zeros = self.has_bounds or has_l1
+        self._compiled = kernel = ElasticNetKernel(terms, shape[0] * shape[1])
+        self.has_bounds, self.has_gap = kernel.has_bounds, kernel.is_coercive
+        self.makes_zeros = kernel.has_bounds or kernel.has_l1
 
-    def value(self, x: Floats) -> float:
-        if self.has_bounds and ((x < self.lower) | (x > self.upper)).any():
-            return np.inf
-        return total_value(self.terms, x)
+    @property
+    def compiled(self) -> ElasticNetKernel:
+        return self._compiled
 
-    def change(self, before: Floats, after: Floats) -> float:
-        return total_change(self.terms, before, after)
+    @property
+    def l1(self) -> Floats:
+        return self.terms[:, :1]
+
+    @property
+    def l2(self) -> Floats:
+        return self.terms[:, 1:2]
+
+    @property
+    def lower(self) -> Floats:
+        return self.terms[:, 2:3]
+
+    @property
+    def upper(self) -> Floats:
+        return self.terms[:, 3:]
 
     def prox(self, v: Floats, steps: Floats) -> Floats:
         threshold = steps * self.l1
@@ -45,16 +47,6 @@ class ElasticNet(SelectingPenalty):
 
     def project(self, x: Floats) -> Floats:
         return np.clip(x, self.lower, self.upper) if self.has_bounds else x
-
-    def conjugate(self, v: Floats) -> float:
-        feasible = self.project(np.zeros(v.shape))
-        return self.excess(feasible, v) - self.value(feasible) + float((feasible * v).sum())
-
-    def dual_scales(self, gradient: Floats) -> Iterator[float]:
-        return iter(set(dual_scales(self.terms, gradient)))
-
-    def excess(self, x: Floats, v: Floats) -> float:
-        return excess(self.terms, x, v)
 
     def scaled(self, factor: float, threshold_factor: float = 1.0) -> "ElasticNet":
         return ElasticNet(self.terms * [factor * threshold_factor, factor, 1, 1], self.shape)
@@ -108,7 +100,7 @@ class ElasticNet(SelectingPenalty):
         return LazyTerms(np.where(upper == 0, np.inf, l1), np.where(lower == 0, np.inf, l1), l2)
 
     def free_entries(self, x: Floats, gradient: Floats) -> Flags:
-        return free_entries(self.terms, x, gradient)
+        return self.compiled.free_entries(x, gradient)
 
     def members(self, has_intercept: bool) -> Members:
         return Members(self.terms, self.shape, has_intercept)

@@ -1,14 +1,16 @@
 """Σ strength · ‖x_group‖ + λ2 ‖x‖² / 2, where a group spans all outputs of its features."""
 
-from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
-from dasvrda._kernels.newton.members import GroupMembers, Members
+from dasvrda._kernels.elastic_net import ElasticNetKernel
+from dasvrda._kernels.groups import GroupKernel
+from dasvrda._kernels.newton.group_members import GroupMembers
+from dasvrda._kernels.newton.members import Members
 from dasvrda._kernels.prox import GroupProx, ProxKernel
-from dasvrda._kernels.vectors import inner
 from dasvrda._model.penalty_model import Face, SelectingPenalty
-from dasvrda._types import EPSILON, Flags, Floats, Indices
+from dasvrda._types import Flags, Floats, Indices
 
 
 class Groups(SelectingPenalty):
@@ -20,6 +22,14 @@ class Groups(SelectingPenalty):
         self.makes_zeros = bool(strengths.any())
         self.splits_by_feature = np.array_equal(group_of, np.arange(len(group_of)))
 
+    @cached_property
+    def compiled(self) -> GroupKernel:
+        terms = np.array([[0, self.l2, -np.inf, np.inf]])
+        net = ElasticNetKernel(terms, len(self.group_of) * self.n_outputs)
+        features = np.argsort(self.group_of, kind="stable").astype(np.int64)
+        starts = np.append(0, np.cumsum(np.bincount(self.group_of))).astype(np.int64)
+        return GroupKernel(net, (self.group_of, features, starts), self.strengths, self.n_outputs)
+
     def _products(self, first: Floats, second: Floats) -> Floats:
         products = np.einsum("jc,jc->j", first, second)
         return np.bincount(self.group_of, products, len(self.strengths)).astype(float, copy=False)
@@ -30,37 +40,10 @@ class Groups(SelectingPenalty):
     def _by_feature(self, by_group: Floats) -> Floats:
         return by_group[self.group_of, None]
 
-    def value(self, x: Floats) -> float:
-        return inner(self.strengths, self._norms(x)) + self.l2 / 2 * inner(x, x)
-
-    def change(self, before: Floats, after: Floats) -> float:
-        squares = self._products(after - before, after + before)
-        norms = self._norms(before) + self._norms(after)
-        return inner(squares, self.strengths / np.where(norms > 0, norms, 1) + self.l2 / 2)
-
     def prox(self, v: Floats, steps: Floats) -> Floats:
         norms = self._by_feature(self._norms(v))
         kept = np.maximum(norms - steps * self._by_feature(self.strengths), 0)
         return v * (kept / np.where(norms > 0, norms, 1) / (1 + steps * self.l2))
-
-    def conjugate(self, v: Floats) -> float:
-        beyond = np.maximum(self._norms(v) - self.strengths, 0)
-        if not beyond.any():
-            return 0.0
-        return inner(beyond, beyond) / (2 * self.l2) if self.l2 > 0 else np.inf
-
-    def dual_scales(self, gradient: Floats) -> Iterator[float]:
-        norms = self._norms(gradient)
-        too_long = (norms > self.strengths) & (self.strengths > 0)
-        if self.l2 > 0 or not too_long.any():
-            yield 1.0
-        if too_long.any():
-            # Short of the boundary by more than a norm's rounding.
-            margin = 4 * EPSILON * np.sqrt(np.bincount(self.group_of).max() * self.n_outputs)
-            yield float((self.strengths[too_long] / norms[too_long]).min()) * (1 - margin)
-
-    def excess(self, x: Floats, v: Floats) -> float:
-        return max(self.value(x) + self.conjugate(v) - inner(x, v), 0.0)
 
     def scaled(self, factor: float, threshold_factor: float = 1.0) -> "Groups":
         strengths = self.strengths * (factor * threshold_factor)

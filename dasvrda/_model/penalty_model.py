@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dasvrda._kernels.newton.members import Members
+from dasvrda._kernels.penalty import PenaltyKernel, change, dual_scales, excess, value
 from dasvrda._kernels.prox import ProxKernel
 from dasvrda._types import Flags, Floats, Indices
 
@@ -48,6 +49,11 @@ class PenaltyModel(ABC):
     #: Whether the prox works on each feature alone, so that threads can share the features out.
     splits_by_feature: bool
 
+    @property
+    @abstractmethod
+    def compiled(self) -> PenaltyKernel:
+        """The value and the share of the gap, for the compiled loop."""
+
     @abstractmethod
     def value(self, x: Floats) -> float: ...
 
@@ -71,9 +77,9 @@ class PenaltyModel(ABC):
     @abstractmethod
     def kernel(self) -> ProxKernel: ...
 
+    @abstractmethod
     def change(self, before: Floats, after: Floats) -> float:
         """R(after) - R(before); where possible, with no error from the size of either."""
-        return self.value(after) - self.value(before)
 
     def project(self, x: Floats) -> Floats:
         """The nearest point at which R is finite."""
@@ -106,7 +112,26 @@ class PenaltyModel(ABC):
 
 
 class SelectingPenalty(PenaltyModel):
-    """A penalty that holds a feature at zero until its gradient passes a threshold."""
+    """A penalty that holds a feature at zero until its gradient passes a threshold.
+
+    Its formulas are those of its `compiled` kernel.
+    """
+
+    def value(self, x: Floats) -> float:
+        return value(self.compiled, x)
+
+    def change(self, before: Floats, after: Floats) -> float:
+        return change(self.compiled, before, after)
+
+    def conjugate(self, v: Floats) -> float:
+        feasible = self.project(np.zeros(v.shape))
+        return self.excess(feasible, v) - self.value(feasible) + float((feasible * v).sum())
+
+    def dual_scales(self, gradient: Floats) -> Iterator[float]:
+        return iter(set(dual_scales(self.compiled, gradient, 1.0)))
+
+    def excess(self, x: Floats, v: Floats) -> float:
+        return excess(self.compiled, x, v, -1.0)
 
     @abstractmethod
     def gradient_norms(self, gradient: Floats) -> tuple[Floats, Floats]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from dasvrda._arguments import require_methods, returned_floats
+from dasvrda._kernels.penalty import PenaltyKernel, PythonPenalty
 from dasvrda._kernels.prox import ProxKernel, PythonProx
 from dasvrda._kernels.vectors import inner
 from dasvrda._model.penalty_model import PenaltyModel
@@ -24,7 +25,12 @@ class UserPenalty(PenaltyModel):
         require_methods("penalty", penalty, ("value", "prox"), "None, an L1L2 or a GroupLasso")
         self.penalty, self.shape, self.factor = penalty, shape, factor
         self.is_separable = bool(getattr(penalty, "separable", False))
-        self.has_gap = callable(getattr(penalty, "conjugate", None)) and self._is_coercive()
+        self.has_conjugate = callable(getattr(penalty, "conjugate", None))
+        self.has_gap = self.has_conjugate and self._is_coercive()
+
+    @property
+    def compiled(self) -> PenaltyKernel:
+        return PythonPenalty(self)
 
     def _is_coercive(self) -> bool:
         """Whether R grows in every direction, that is, whether R* is finite all around zero.
@@ -41,6 +47,9 @@ class UserPenalty(PenaltyModel):
         return second - first - 4 * EPSILON * abs(first)
 
     def conjugate(self, v: Floats) -> float:
+        """Infinity, which proves nothing, stands in where the user has given none."""
+        if not self.has_conjugate:
+            return np.inf
         return self.factor * self._number("conjugate", v / self.factor)
 
     def _number(self, method: str, x: Floats) -> float:
@@ -59,19 +68,21 @@ class UserPenalty(PenaltyModel):
         return x if self.value(x) < np.inf else self.prox(x, np.full((1, 1), 1e-100))
 
     def dual_scales(self, gradient: Floats) -> Iterator[float]:
-        """1 if the conjugate is finite there, else the largest such factor, by bisection."""
-        if self.conjugate(-gradient) < np.inf:
-            yield 1.0
-            return
+        yield self.feasible_scale(gradient, 1.0)
+
+    def feasible_scale(self, gradient: Floats, scale: float) -> float:
+        """The largest s ≤ 1 for which R* is finite at -s / scale · gradient, by bisection."""
+        if self.conjugate(-1 / scale * gradient) < np.inf:
+            return 1.0
         # On the logarithm of 1 - s, as the gap is proportional to 1 - s.
         outside, inside = np.log(EPSILON), 0.0
         for _ in range(12):
             middle = (outside + inside) / 2
-            if self.conjugate(np.expm1(middle) * gradient) < np.inf:
+            if self.conjugate(np.expm1(middle) / scale * gradient) < np.inf:
                 inside = middle
             else:
                 outside = middle
-        yield -float(np.expm1(inside))
+        return -float(np.expm1(inside))
 
     def excess(self, x: Floats, v: Floats) -> float:
         return self.value(x) + self.conjugate(v) - inner(x, v)

@@ -6,13 +6,3 @@ class Members:
     n_entries: int
     def __init__(self, terms: Floats, shape: tuple[int, int], has_intercept: bool) -> None: ...
     def thresholds(self) -> Floats: ...
-
-class GroupMembers(Members):
-    def __init__(
-        self,
-        terms: Floats,
-        shape: tuple[int, int],
-        has_intercept: bool,
-        group_of: Indices,
-        strengths: Floats,
-    ) -> None: ...

@@ -1,13 +1,10 @@
 """The entries of x that a Newton step may move. All others are zero."""
 
-cimport cython
 from libc.float cimport DBL_MIN
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
 from dasvrda._kernels.elastic_net cimport Term
-
-from dasvrda._kernels.newton.group_model import GroupModel
 
 import numpy as np
 
@@ -110,20 +107,6 @@ cdef class Members:
             whole[self.at[k]] = own[k]
 
 
-cdef inline bint note(Members members, Py_ssize_t entry, double ratio) noexcept:
-    members.found[members.n_found], members.ratios[members.n_found] = entry, ratio
-    members.n_found += 1
-    return not ratio <= 1
-
-
-cdef Py_ssize_t note_intercept(Members members) noexcept:
-    cdef Py_ssize_t e, count = 0
-    for e in range(members.n_penalised, members.n_entries):
-        if not members.is_member[e]:
-            count += note(members, e, INFINITY)
-    return count
-
-
 cdef double[:, ::1] terms_from(Members members, Py_ssize_t first):
     cdef const double[:, ::1] table = members.terms
     cdef double[:, ::1] terms = np.empty((members.size - first, 4))
@@ -134,54 +117,3 @@ cdef double[:, ::1] terms_from(Members members, Py_ssize_t first):
         if entry < members.n_penalised:
             term[k] = (<const Term*>&table[entry // members.K * (table.shape[0] > 1), 0])[0]
     return terms
-
-
-@cython.final
-cdef class GroupMembers(Members):
-    """For a group penalty, whose groups join whole. `terms` is one row, for its λ2."""
-
-    cdef object entry_groups, strengths  # the intercept is a last group, of strength 0
-    cdef const int64_t[::1] group_of
-    cdef const double[::1] strength_of
-    cdef double[::1] squares
-
-    def __init__(self, terms, shape, bint has_intercept, group_of, strengths):
-        super().__init__(terms, shape, has_intercept)
-        self.group_of = self.entry_groups = np.append(group_of, len(strengths)).repeat(self.K)
-        self.strength_of = self.strengths = np.append(strengths, 0.0)
-        self.squares = np.empty(len(self.strengths))
-
-    def thresholds(self):
-        groups = self.entry_groups[:self.n_penalised:self.K]
-        return np.where(np.bincount(groups)[groups] == 1, self.strengths[groups], 0.0)
-
-    cdef Model new_model(self):
-        return GroupModel()
-
-    cdef Py_ssize_t search(
-        self, const double* x, const double* gradient, double scale, double near
-    ) noexcept:
-        cdef Py_ssize_t e, g, n_over = 0
-        cdef double threshold, ratio
-        self.squares[:] = 0
-        self.n_found = 0
-        for e in range(self.n_penalised):
-            self.squares[self.group_of[e]] += (
-                INFINITY if x != NULL and x[e] != 0 else gradient[e] * gradient[e]
-            )
-        for e in range(self.n_penalised):
-            g = self.group_of[e]
-            threshold = scale * self.strength_of[g]
-            if not (self.squares[g] < (near * threshold) ** 2 or self.is_member[e]):
-                ratio = sqrt(self.squares[g]) / threshold if threshold else INFINITY
-                n_over += note(self, e, ratio)
-        return n_over + note_intercept(self)
-
-    cdef object arrange(self, entries):
-        return entries[np.argsort(self.entry_groups[entries], kind="stable")]
-
-    cdef int describe(self, Model model, lines) except -1:
-        groups = self.entry_groups[self.entries]
-        bounds = np.flatnonzero(np.diff(groups, prepend=-1, append=-1)).astype(np.int64)
-        strengths = self.strengths[groups[bounds[:len(bounds) - 1]]]
-        return model.grow(lines, terms_from(self, model.size), (bounds, strengths))

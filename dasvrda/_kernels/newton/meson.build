@@ -1,6 +1,17 @@
 folder = 'dasvrda/_kernels/newton'
 py.install_sources('__init__.py', subdir: folder)
-foreach name : ['by_columns', 'descent', 'dual', 'group_model', 'loop', 'members', 'small', 'smooth']
+names = [
+  'by_columns',
+  'descent',
+  'dual',
+  'group_members',
+  'group_model',
+  'loop',
+  'members',
+  'small',
+  'smooth',
+]
+foreach name : names
   py.extension_module(
     name,
     name + '.pyx',

@@ -1,0 +1,12 @@
+from dasvrda._kernels.newton.members import Members
+from dasvrda._types import Floats, Indices
+
+class GroupMembers(Members):
+    def __init__(
+        self,
+        terms: Floats,
+        shape: tuple[int, int],
+        has_intercept: bool,
+        group_of: Indices,
+        strengths: Floats,
+    ) -> None: ...
