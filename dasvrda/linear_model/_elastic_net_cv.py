@@ -6,9 +6,15 @@ import numpy as np
 import sklearn.linear_model
 
 from dasvrda.linear_model import _folds, _parameters, _routing
-from dasvrda.linear_model._jobs import Job, elastic_net, regression_job, top_strength
+from dasvrda.linear_model._jobs import Job, elastic_net, regression_job
 from dasvrda.linear_model._parameters import SELECTIONS, Floats, Seed
-from dasvrda.linear_model._paths import enet_path, grid_of_alphas, is_count, lasso_path
+from dasvrda.linear_model._paths import (
+    automatic_alphas,
+    enet_path,
+    given_alphas,
+    is_count,
+    lasso_path,
+)
 from dasvrda.linear_model._regressor import LinearRegressor
 from dasvrda.linear_model._settings import Settings
 from dasvrda.linear_model._validation import fold_paths
@@ -53,12 +59,14 @@ class _ElasticNetSearch(LinearRegressor):
         folds = _folds.split(self, X, y, weights, routed.to_splitter)
         job = regression_job(y, weights, "squared")
         alphas = self._grids(X, job, ratios, settings)
-        errors, unproven = np.empty((len(folds), *alphas.shape)), []
-        penalties = [elastic_net(1, ratio, positive=positive) for ratio in ratios]
-        grids = np.broadcast_to(alphas, errors.shape)
-        for fold, at, models, losses in fold_paths(X, job, folds, penalties, grids, settings):
-            errors[fold, at] = 2 * losses
-            unproven += models.unproven_gaps
+        rows, errors, unproven = _folds.for_scoring(X), np.empty((len(folds), *alphas.shape)), []
+        for at, ratio in enumerate(ratios):
+            penalties = [elastic_net(1, ratio, positive=positive)] * len(folds)
+            paths = fold_paths(X, job, folds, penalties, alphas[at], settings)
+            for index, models in enumerate(paths):
+                held_out = _folds.weights_on(folds[index].test, len(y), weights)
+                errors[index, at] = _folds.mean_over_rows(_squares, models, rows, y, held_out)
+                unproven += models.unproven_gaps
         warn_of_unproven(type(self).__name__, settings.tol, unproven)
         mean_errors = errors[_folds.scored_folds(errors)].mean(axis=0)
         best = np.unravel_index(mean_errors.argmin(), alphas.shape)
@@ -78,12 +86,23 @@ class _ElasticNetSearch(LinearRegressor):
 
     def _grids(self, X: Any, job: Job, ratios: Floats, settings: Settings) -> Floats:
         """The alphas to try, for each ratio."""
-        tops = np.ones(len(ratios))
-        for l1_share, where in ((1, ratios > 0), (0, ratios == 0)):
-            if is_count(self.alphas) and where.any():
-                penalty = elastic_net(1, l1_share, positive=self.positive)
-                tops[where] = top_strength(X, job, penalty, settings) / ratios[where] ** l1_share
-        return np.outer(tops, grid_of_alphas(self.alphas, self.eps))
+        if not is_count(self.alphas):
+            return np.tile(given_alphas(self.alphas), (len(ratios), 1))
+
+        def automatic(l1_share: int) -> Floats:
+            penalty = elastic_net(1, l1_share, positive=self.positive)
+            return automatic_alphas(
+                X, job, penalty, settings, self.alphas, self.eps, is_ridge=l1_share == 0
+            )
+
+        # Where the coefficients leave zero depends on the L1 term alone, so the ratios share that.
+        of_lasso = automatic(1) if ratios.any() else np.empty(0)
+        return np.array([of_lasso / ratio if ratio else automatic(0) for ratio in ratios])
+
+
+def _squares(margins: Floats, y: Any) -> Any:
+    residuals = margins[:, :, 0] - y[:, None]
+    return np.square(residuals, out=residuals)
 
 
 class ElasticNetCV(_ElasticNetSearch, sklearn.linear_model.ElasticNetCV):  # type: ignore[misc]
@@ -96,7 +115,8 @@ class ElasticNetCV(_ElasticNetSearch, sklearn.linear_model.ElasticNetCV):  # typ
     l1_ratio : float or array-like, default=0.5
         The L1 share of the penalty, or the shares to try.
     eps : float, default=1e-3
-        The ratio of the least alpha to the greatest, when `alphas` is a count.
+        The ratio of the least alpha to the greatest, when `alphas` is a count. At ``l1_ratio=0``
+        the default stands for the grid that `dasvrda.path` chooses for a ridge.
     alphas : int or array-like, default=100
         The strengths to try, or how many to space geometrically downwards from the least at which
         every coefficient is zero.

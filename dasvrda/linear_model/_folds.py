@@ -33,6 +33,11 @@ def training_data(
     return _inputs.for_many_fits(X, settings.n_threads), y, _inputs.weights(y, y, weights)
 
 
+def for_scoring(X: Any) -> Any:
+    """X from `training_data`, as something whose rows can be taken."""
+    return X if _blocks.is_lazy(X) else _inputs.trusted(X)
+
+
 def split(estimator: Any, X: Any, y: Any, weights: Any, metadata: dict[str, Any]) -> list[Fold]:
     splitter = check_cv(estimator.cv, y, classifier=is_classifier(estimator))
     rows = np.arange(len(y))  # a splitter may give masks or lists

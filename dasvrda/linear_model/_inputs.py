@@ -42,6 +42,11 @@ def matrix_of(X: Any) -> Any:
     return features(BaseEstimator(), X, reset=True) if isinstance(X, Design) else X
 
 
+def is_dense(X: Any) -> bool:
+    """Whether an X from `training_data` is a dense array in memory."""
+    return isinstance(matrix_of(X), np.ndarray)
+
+
 def for_many_fits(X: Any, n_threads: int | None) -> Any:
     """X, converted once. A `Design` sets itself up on all threads, so a limit rules it out."""
     if isinstance(X, Design) or _blocks.is_lazy(X):

@@ -70,8 +70,12 @@ class Piece(NamedTuple):
     """Those of the strengths, at these `places`, that one path can take."""
 
     places: NDArray[np.intp]
-    penalty: Any
     scales: Floats
+    is_penalised: bool
+
+    def version_of(self, penalty: Any) -> Any:
+        """At a strength of zero only its bound is left."""
+        return penalty if self.is_penalised else dasvrda.L1L2(lower=getattr(penalty, "lower", None))
 
 
 def regression_job(y: Any, weights: Any, loss: str | dasvrda.Loss, *, jointly: bool = False) -> Job:
@@ -119,24 +123,18 @@ def assemble(job: Job, results: list[dasvrda.Result], n_features: int, settings:
     return Model(coef, intercept, gaps, settings.iterations([r.n_passes for r in results]))
 
 
-def top_strength(X: Any, job: Job, penalty: Any, settings: Settings) -> float:
-    """The strength at which a path would start."""
+def default_strengths(X: Any, job: Job, penalty: Any, settings: Settings, **grid: Any) -> Floats:
+    """The scales that `path` chooses, given its `n_scales` and perhaps its `eps`."""
     keywords = {"sample_weight": job.weights, **settings._replace(verbose=False).keywords()}
-    return float(dasvrda.path(X, job.y, job.loss, penalty, n_scales=1, **keywords).scales[0])
+    return dasvrda.path(X, job.y, job.loss, penalty, **grid, **keywords).scales
 
 
-def pieces_of(penalty: Any, strengths: Floats) -> list[Piece]:
-    """A path takes positive scales only, so each zero is a path of its own, without a penalty.
-
-    `strengths` may have a row for each fold, with the zeros in the same places.
-    """
-    is_positive = np.atleast_2d(strengths)[0] > 0
-    places = np.flatnonzero(is_positive)
-    pieces = [Piece(places, penalty, strengths[..., places])] if len(places) else []
-    for place in np.argwhere(~is_positive):
-        bounds = dasvrda.L1L2(lower=getattr(penalty, "lower", None))
-        pieces.append(Piece(place, bounds, strengths[..., place] + 1))
-    return pieces
+def pieces_of(strengths: Floats) -> list[Piece]:
+    """A path takes positive scales only, so each zero is a path of its own, without a penalty."""
+    places = np.flatnonzero(strengths > 0)
+    pieces = [Piece(places, strengths[places], is_penalised=True)] if len(places) else []
+    zeros = np.argwhere(strengths == 0)
+    return pieces + [Piece(place, np.ones(1), is_penalised=False) for place in zeros]
 
 
 def solve_path(
@@ -144,6 +142,9 @@ def solve_path(
 ) -> Models:
     """Solve a job of one problem for multiples of a penalty, zero among them."""
     keywords = {"sample_weight": job.weights, "init": init, **settings.keywords()}
-    pieces = pieces_of(penalty, strengths)
-    paths = [dasvrda.path(X, job.y, job.loss, own, scales=at, **keywords) for _, own, at in pieces]
+    pieces = pieces_of(strengths)
+    paths = [
+        dasvrda.path(X, job.y, job.loss, piece.version_of(penalty), scales=piece.scales, **keywords)
+        for piece in pieces
+    ]
     return Models.of(job, X.shape[1], pieces, paths)

@@ -219,19 +219,19 @@ class _Search:
         """Solve and score every path. Return the gaps that fell short."""
         parts = [labels.times(_folds.weights_on(fold.train, X.shape[0])) for fold in self.folds]
         jobs = [part.job("logistic", settings.fit_intercept) for part in parts]
-        strengths = np.array([[strength(self.Cs, part)] * len(self.ratios) for part in parts])
-        penalties, unproven = [elastic_net(1, ratio) for ratio in self.ratios], []
-        kinds = [tuple(job.outputs) for job in jobs]  # a fold that lacks a class has fewer
+        # A class's absence from a fold changes the outputs, so such folds are solved apart.
+        kinds = [(tuple(job.outputs), tuple(job.default_intercepts)) for job in jobs]
+        strengths, unproven = _spellings.reciprocal(self.Cs), []
         for kind in dict.fromkeys(kinds):
             alike = [index for index, own in enumerate(kinds) if own == kind]
             job = jobs[alike[0]]._replace(weights=labels.weights)
             folds = [self.folds[index] for index in alike]
-            # All are solved first, so that a scorer that fails leaves no thread at work.
-            solved = list(fold_paths(X, job, folds, penalties, strengths[alike], settings))
-            while solved:
-                fold, at, models, _ = solved.pop(0)
-                self._record(alike[fold], at, models)
-                unproven += models.unproven_gaps
+            for at, ratio in enumerate(self.ratios):
+                penalties = [elastic_net(strength(1, parts[index]), ratio) for index in alike]
+                paths = fold_paths(X, job, folds, penalties, strengths, settings)
+                for index, models in zip(alike, paths, strict=True):
+                    self._record(index, at, models)
+                    unproven += models.unproven_gaps
         return unproven
 
     def _record(self, fold: int, at: int, models: Models) -> None:

@@ -7,11 +7,12 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from dasvrda.linear_model import _inputs, _jobs, _parameters, _spellings
+from dasvrda.linear_model._jobs import Job
 from dasvrda.linear_model._parameters import SELECTIONS, Floats
 from dasvrda.linear_model._settings import Settings
 from dasvrda.linear_model._warnings import warn_of_unproven
 
-N_ALPHAS = 100
+N_ALPHAS, EPS = 100, 1e-3
 # What scikit-learn takes as `**params`, with its defaults.
 PARAMS = {
     "tol": 1e-4,
@@ -104,10 +105,11 @@ def enet_path(
         penalty = _jobs.multi_task_net(1, ratio, X.shape[1])
     if coef_init is not None and job.y.ndim == 1:
         coef_init = np.ravel(coef_init)
-    grid = grid_of_alphas(alphas, eps)
     if is_count(alphas):
         X = _inputs.for_many_fits(X, settings.n_threads)
-        grid *= _jobs.top_strength(X, job, penalty, settings)
+        grid = automatic_alphas(X, job, penalty, settings, alphas, eps, is_ridge=ratio == 0)
+    else:
+        grid = given_alphas(alphas)
     models = _jobs.solve_path(X, job, penalty, grid, settings, coef_init)
     warn_of_unproven("The path", settings.tol, models.unproven_gaps)
     coefs = np.moveaxis(models.coefs, 0, -1).astype(_inputs.float_type(X), copy=False)
@@ -155,10 +157,18 @@ def is_count(alphas: Any) -> bool:
     return isinstance(alphas, numbers.Integral) or _spellings.is_unset(alphas)
 
 
-def grid_of_alphas(alphas: Any, eps: Any) -> Floats:
-    """In falling order. For a count they fall from 1, and are yet to be scaled to the data."""
-    if not is_count(alphas):
-        return np.sort(_parameters.grid("alphas", alphas, _parameters.number))[::-1]
-    n_alphas = N_ALPHAS if _spellings.is_unset(alphas) else alphas
-    n_alphas = _parameters.count("alphas", n_alphas, least=1)
-    return np.sort(np.geomspace(1, _parameters.positive("eps", eps), n_alphas))[::-1]
+def given_alphas(alphas: Any) -> Floats:
+    """In falling order."""
+    return np.sort(_parameters.grid("alphas", alphas, _parameters.number))[::-1]
+
+
+def automatic_alphas(
+    X: Any, job: Job, penalty: Any, settings: Settings, count: Any, eps: Any, *, is_ridge: bool
+) -> Floats:
+    """So many multiples of a penalty, in falling order, from where `dasvrda.path` would start."""
+    count = _parameters.count("alphas", N_ALPHAS if _spellings.is_unset(count) else count, least=1)
+    eps = _parameters.positive("eps", eps)
+    if is_ridge and eps == EPS:  # a depth that suits the lasso; a ridge's depends on the data
+        return _jobs.default_strengths(X, job, penalty, settings, n_scales=count)
+    (top,) = _jobs.default_strengths(X, job, penalty, settings, n_scales=1)
+    return np.sort(top * np.geomspace(1, eps, count))[::-1]

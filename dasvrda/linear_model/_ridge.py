@@ -3,22 +3,22 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import scipy.linalg
 import sklearn.linear_model
 
 from dasvrda.linear_model import _inputs, _parameters
 from dasvrda.linear_model._jobs import elastic_net, regression_job
-from dasvrda.linear_model._parameters import Floats, Seed
+from dasvrda.linear_model._parameters import Seed
 from dasvrda.linear_model._regressor import LinearRegressor
-from dasvrda.linear_model._settings import LEAST_TOL
+from dasvrda.linear_model._spellings import OWN_SOLVER
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
 DIRECT_SOLVERS = ("svd", "cholesky")
-SOLVERS = ("auto", "dasvrda", *DIRECT_SOLVERS, "lsqr", "sparse_cg", "sag", "saga", "lbfgs")
-# The products of so many rows take as long as some 150 passes.
-MOST_ROWS = 3000
+SOLVERS = ("auto", OWN_SOLVER, *DIRECT_SOLVERS, "lsqr", "sparse_cg", "sag", "saga", "lbfgs")
+# In place of the namesake's factorisation. A Gram matrix can prove this much, and the Newton step
+# that gets there is exact for a ridge.
+DIRECT_TOL = 1e-10
 
 
 class Ridge(LinearRegressor, sklearn.linear_model.Ridge):  # type: ignore[misc]
@@ -37,8 +37,8 @@ class Ridge(LinearRegressor, sklearn.linear_model.Ridge):  # type: ignore[misc]
     fit_intercept, positive, random_state
         As in `ElasticNet`.
     solver : str, default="auto"
-        Only this matters: where scikit-learn would factorise and ignore `tol`, the gap is taken
-        down to rounding. That is under "svd" and "cholesky", and "auto" on a dense array.
+        Only this matters: where scikit-learn would factorise and ignore `tol`, the gap is at most
+        1e-10 of that objective. That is under "svd" and "cholesky", and "auto" on a dense array.
     copy_X
         Accepted so that code for scikit-learn runs, and without effect. X is never changed.
 
@@ -83,12 +83,8 @@ class Ridge(LinearRegressor, sklearn.linear_model.Ridge):  # type: ignore[misc]
         alphas = _parameters.grid("alpha", np.ravel(self.alpha).tolist(), _parameters.number)
 
         X, y, weights = _inputs.training_data(self, X, y, sample_weight, may_have_columns=True)
-        rows = _inputs.matrix_of(X)
-        is_dense = isinstance(rows, np.ndarray)
-        if self.solver in DIRECT_SOLVERS or (self.solver == "auto" and is_dense):
-            settings = settings._replace(tol=min(settings.tol, LEAST_TOL))
-            # So many digits call for the Gram matrix, which a design takes without delay.
-            X = _inputs.for_many_fits(X, settings.n_threads) if is_dense else X
+        if self.solver in DIRECT_SOLVERS or (self.solver == "auto" and _inputs.is_dense(X)):
+            settings = settings._replace(tol=min(settings.tol, DIRECT_TOL))
         job = regression_job(y, weights, "squared")
         if len(alphas) not in (1, len(job.outputs)):
             raise ValueError(
@@ -97,39 +93,7 @@ class Ridge(LinearRegressor, sklearn.linear_model.Ridge):  # type: ignore[misc]
             )
         strengths = alphas / _inputs.total_weight(weights, len(y))
         penalties = [elastic_net(strength, 0, positive=positive) for strength in strengths]
-        is_wide = is_dense and not positive and len(rows) < min(X.shape[1], MOST_ROWS)
-        init = _from_kernel(rows, y, weights, alphas, settings.fit_intercept) if is_wide else None
-        model = self._solve(X, job, penalties if len(alphas) > 1 else penalties[0], settings, init)
+        model = self._solve(X, job, penalties if len(alphas) > 1 else penalties[0], settings)
         self._store(X, y, model)
-        self.n_iter_, self.solver_ = model.n_iter, "dasvrda"
+        self.n_iter_, self.solver_ = model.n_iter, OWN_SOLVER
         return self
-
-
-def _from_kernel(X: Any, y: Any, weights: Any, alphas: Floats, is_centred: bool) -> Floats | None:
-    """A start, from the n × n system of kernel ridge regression; None if that fails.
-
-    On few and wide rows it is the optimum, so `solve` has only the input to check and the gap to
-    prove. It would take hundreds of passes to get there.
-    """
-    if y.dtype.kind not in "biuf":
-        return None
-    roots = np.ones((len(X), 1)) if weights is None else np.sqrt(weights)[:, None]
-    rows, targets = X.astype(np.float64), y.reshape(len(y), -1).astype(np.float64)
-    with np.errstate(all="ignore"):
-        for values in rows, targets:
-            if is_centred:
-                values -= (roots**2).T @ values / (roots**2).sum()
-            if weights is not None:
-                values *= roots
-        kernel = rows @ rows.T
-        if is_centred:  # which left a null direction, along which the targets have nothing
-            kernel += roots @ roots.T * (kernel.diagonal().mean() / (roots**2).sum())
-        for alpha in np.unique(alphas):
-            own = np.broadcast_to(alphas == alpha, targets.shape[1])
-            try:
-                factor = scipy.linalg.cho_factor(kernel + alpha * np.eye(len(X)))
-                targets[:, own] = scipy.linalg.cho_solve(factor, targets[:, own])
-            except (np.linalg.LinAlgError, ValueError):  # singular, or not finite
-                return None
-        coef: Floats = targets.T @ rows
-    return coef if np.isfinite(coef).all() else None

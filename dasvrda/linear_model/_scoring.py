@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sklearn.metrics import get_scorer
 from sklearn.utils import _safe_indexing  # public, despite its name
 
-from dasvrda.linear_model import _blocks, _folds, _inputs
+from dasvrda.linear_model import _folds
 from dasvrda.linear_model._classifier import best_classes, probabilities
 from dasvrda.linear_model._folds import Rows
 from dasvrda.linear_model._jobs import Models
@@ -40,7 +40,7 @@ class Scoring:
     def __init__(self, scoring: Any, X: Any, labels: Labels, metadata: dict[str, Any]) -> None:
         self.metric = METRICS.get(scoring) if isinstance(scoring, str) else None
         self.scorer = _knowing(get_scorer(scoring), labels.classes)
-        self.X = X if _blocks.is_lazy(X) else _inputs.trusted(X)
+        self.X = _folds.for_scoring(X)
         self.labels, self.metadata = labels, metadata
 
     def __call__(self, rows: Rows, models: Models, Cs: Floats, l1_ratio: float) -> Floats:

@@ -5,6 +5,7 @@ import doctest
 import gc
 import pickle
 import pickletools
+import signal
 import subprocess
 import sys
 import threading
@@ -17,7 +18,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import sklearn
-import threadpoolctl
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import linear_model as theirs
 from sklearn.base import clone
@@ -30,7 +30,7 @@ from sklearn.preprocessing import StandardScaler
 import dasvrda
 from dasvrda import L1L2, GroupLasso, Huber
 from dasvrda import linear_model as ours
-from dasvrda._entry.fitting import validation
+from dasvrda.linear_model import _validation
 from tests.estimators import their_failures
 from tests.estimators.problems import (
     ALL,
@@ -191,42 +191,26 @@ def test_threads_give_the_bits_they_give_alone():
 
 
 @pytest.mark.parametrize("estimator", CROSS_VALIDATED, ids=name_of)
-@pytest.mark.parametrize("limit", [1, 2])
-def test_folds_share_the_threads_that_are_allowed(estimator, limit, monkeypatch):
-    def fit_path(fit, *arguments):
-        claims[threading.get_ident()] = fit.options.n_threads
-        return original(fit, *arguments)
-
+def test_folds_give_one_model_in_batches_of_any_size_and_on_any_threads(estimator, monkeypatch):
     X, y = problem_for(estimator)
-    expected, claims, original = fitted(estimator, X, y), {}, validation.fit_path
-    monkeypatch.setattr(validation, "fit_path", fit_path)
-    monkeypatch.setattr(validation, "gram_pays", lambda *_: False)
-    monkeypatch.setattr(validation, "LEAST_ENTRIES_FOR_THREADS", 0)
-    with threadpoolctl.threadpool_limits(limit):
-        assert_same_model(fitted(estimator, X, y), expected)
-    assert 0 < sum(claims.values()) <= limit
+    expected = fitted(estimator, X, y, cv=5, n_jobs=2)
+    monkeypatch.setattr(_validation, "FOLDS_AT_ONCE", 2)
+    model = fitted(estimator, X, y, cv=5, n_jobs=1)
+    assert_same_model(model, expected)
+    scores = (
+        each.mse_path_ if hasattr(each, "mse_path_") else each.scores_ for each in (model, expected)
+    )
+    assert_allclose(*(each[1] if isinstance(each, dict) else each for each in scores), rtol=1e-4)
 
 
-def test_an_interrupt_stops_the_other_folds(monkeypatch):
-    def fit_path(fit, *arguments):
-        if fit.rows.responses.weights[0] == 0:
-            raise KeyboardInterrupt
-        return original(fit, *arguments)
-
+def test_an_interrupt_leaves_no_thread_at_work():
     X, y = classification()
-    is_odd, original = np.arange(len(y)) % 2 == 1, validation.fit_path
-    monkeypatch.setattr(validation, "fit_path", fit_path)
-    monkeypatch.setattr(validation, "LEAST_ENTRIES_FOR_THREADS", 0)
-    # The first fold is interrupted. The second would run for days.
-    model = ours.LogisticRegressionCV(cv=[(is_odd, ~is_odd), (~is_odd, is_odd)], tol=0)
+    model = ours.LogisticRegressionCV(cv=2, scoring=lambda *_: signal.raise_signal(signal.SIGINT))
     threads = set(threading.enumerate())
     with pytest.raises(KeyboardInterrupt):
-        model.set_params(max_iter=10**9).fit(X, y)
-    for thread in set(threading.enumerate()) - threads:
-        thread.join(30)
-        assert not thread.is_alive()
-    monkeypatch.undo()
-    assert model.set_params(tol=1e-4, Cs=[1.0]).fit(X, y).score(X, y) > 0.7
+        model.fit(X, y)
+    assert set(threading.enumerate()) <= threads
+    assert model.set_params(scoring=None, Cs=[1.0]).fit(X, y).score(X, y) > 0.7
 
 
 class Squared(dasvrda.Loss):

@@ -110,11 +110,11 @@ def test_on_dask(name, parameters, y):
 
 @pytest.mark.parametrize("fit_intercept", [True, False])
 @pytest.mark.parametrize("weights", [None, np.arange(20.0)])
-def test_wide_ridge_needs_only_its_proof(fit_intercept, weights):
+def test_wide_ridge_takes_one_iteration(fit_intercept, weights):
     rows = np.random.default_rng(0).lognormal(size=(20, 4000))
     options = {"alpha": np.array([0.1, 50, 0.1]), "fit_intercept": fit_intercept}
     model = ours.Ridge(**options).fit(rows, TARGETS[:20], weights)
-    assert_same_model(model, NAMESAKES["Ridge"](**options).fit(rows, TARGETS[:20], weights), 1e-9)
+    assert_same_model(model, NAMESAKES["Ridge"](**options).fit(rows, TARGETS[:20], weights), 1e-7)
     assert model.n_iter_.max() == 1
     rows[3, 5] = np.nan
     with pytest.raises(ValueError, match="X contains NaN"):

@@ -83,12 +83,13 @@ def test_a_C_without_effect_is_warned_of_in_the_namesakes_words(C):
 
 @pytest.mark.parametrize(("name", "power"), [("PoissonRegressor", 1), ("GammaRegressor", 2)])
 def test_a_glm_meets_the_conditions_of_its_elastic_net(name, power):
-    model = getattr(ours, name)(alpha=0.4, l1_ratio=0.75, tol=1e-6).fit(X, AMOUNTS)
+    X = regression()[0] * [1, 1, 1, 0.01, 0.01]
+    model = getattr(ours, name)(alpha=0.16, l1_ratio=0.75, tol=1e-6).fit(X, AMOUNTS)
     means, is_free = model.predict(X), model.coef_ != 0
-    pull = X.T @ ((AMOUNTS - means) * means ** (1 - power)) / len(X) - 0.1 * model.coef_
+    pull = X.T @ ((AMOUNTS - means) * means ** (1 - power)) / len(X) - 0.04 * model.coef_
     assert 0 < is_free.sum() < len(is_free)
-    assert_allclose(pull[is_free], 0.3 * np.sign(model.coef_[is_free]), atol=1e-5)
-    assert np.abs(pull[~is_free]).max() <= 0.3
+    assert_allclose(pull[is_free], 0.12 * np.sign(model.coef_[is_free]), atol=1e-5)
+    assert np.abs(pull[~is_free]).max() <= 0.12
 
 
 @pytest.mark.parametrize("is_chunked", [False, True])
