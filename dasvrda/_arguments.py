@@ -88,10 +88,10 @@ def real_array(name: str, values: object) -> NDArray[Any]:
     return array
 
 
-def frame_values(table: Any) -> NDArray[Any]:
+def frame_values(table: Any, dtypes: list[Any] | None = None) -> NDArray[Any]:
     """Numbers stay numbers, also where they are nullable, Arrow's, categorical or of mixed types,
-    of which pandas would make objects."""
-    given = set(table.dtypes) if table.ndim == 2 else {table.dtype}
+    of which pandas would make objects. Whoever has the columns' `dtypes` can save asking again."""
+    given = set(dtypes or table.dtypes) if table.ndim == 2 else {table.dtype}
     types = [_numpy_type(dtype) for dtype in given]
     is_plain = len(given) == 1 and isinstance(next(iter(given)), np.dtype)
     if is_plain or not types or any(dtype.kind not in "biuf" for dtype in types):

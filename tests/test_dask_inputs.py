@@ -214,7 +214,7 @@ def test_labels_of_pandas_own_types(table, arrays, dtype):
 
 
 def test_features_of_mixed_types_are_numbers_unless_one_is_missing(table):
-    types = {"a": "Float32", "b": "double[pyarrow]", "c": bool, "d": "Int64", "e": "category"}
+    types = {"a": "Float32", "b": "double[pyarrow]", "c": bool, "d": "Int64", "e": "int8"}
     mixed = table.round({"c": 0, "d": 0, "e": 0}).astype(types)
     frame = dd.from_pandas(mixed, npartitions=2)
     assert as_arrays(frame[FEATURES])[0].compute().dtype == np.float64

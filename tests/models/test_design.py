@@ -3,6 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
@@ -81,13 +82,50 @@ def test_it_pickles_as_x_does():
     assert pickle.loads(stored).shape == case.X.shape
 
 
-@pytest.mark.parametrize("container", [np.array, scipy.sparse.csr_array])
+def change_an_entry(X):
+    if isinstance(X, pd.DataFrame):
+        X.iloc[3, 5] = X.iloc[:, 5].max() if X.iloc[3, 5] == 1 else 1
+    elif isinstance(X, list):
+        X[3][5] += 1
+    elif getattr(X, "format", None) in ("coo", "bsr", "dia"):
+        X.data += 1
+    else:
+        X[3, 5] += 1
+
+
+@pytest.mark.parametrize(
+    "container",
+    [
+        *CONTAINERS,
+        lambda X: X.astype(np.int16),
+        lambda X: X.astype(np.float32),
+        lambda X: np.repeat(X, 2, axis=1)[:, ::2],
+        lambda X: pd.DataFrame(X).astype({0: int, 1: "Float64"}),
+        lambda X: pd.DataFrame(X).astype({5: "category"}),
+        np.ndarray.tolist,
+        pl.DataFrame,
+        scipy.sparse.coo_array,
+        scipy.sparse.lil_array,
+        scipy.sparse.dok_array,
+        scipy.sparse.bsr_array,
+        scipy.sparse.dia_array,
+    ],
+)
 def test_a_change_to_x_is_refused(container):
-    case = make_case("squared")
-    design = Design(X := container(case.X))
-    (X.data if scipy.sparse.issparse(X) else X[3])[5] += 1
+    rng = np.random.default_rng(0)
+    X, y = container(rng.integers(1, 4, (40, 8)).astype(np.float64)), rng.normal(size=40)
+    design = Design(X)
+    assert dasvrda.solve(design, y, "squared", L1L2(0.1)).converged
+    change_an_entry(X)
     with pytest.raises(ValueError, match="X has been changed"):
-        dasvrda.solve(design, case.y, "squared")
+        dasvrda.solve(design, y, "squared")
+
+
+def test_scipy_may_sort_a_coo_matrix_in_place():
+    X = scipy.sparse.coo_array(([1.0, 2.0, 3.0], ([2, 0, 1], [0, 1, 0])))
+    design = Design(X)
+    X.sum_duplicates()
+    assert_allclose(dasvrda.solve(design, [4, 3, 1], "squared").coef, [1, 2], atol=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -1,17 +1,19 @@
 """`Design`: an X that is checked and surveyed once."""
 
 import sys
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
-import scipy.sparse
 
+from dasvrda._entry.inputs.changes import Snapshot
+from dasvrda._entry.inputs.frames.encoding import Encoding
+from dasvrda._entry.inputs.frames.readers import as_frame
+from dasvrda._entry.inputs.matrices import as_matrix
 from dasvrda._entry.inputs.options import thread_limit
 from dasvrda._entry.inputs.source import Source
 from dasvrda._model.losses import model_of
 from dasvrda._rows.memory import Responses
-
-SAMPLED_ENTRIES = 4096
+from dasvrda._types import Indices
 
 
 class Design:
@@ -23,17 +25,22 @@ class Design:
 
     Parameters
     ----------
-    X : sparse matrix, array-like or Dask array of shape (n_rows, n_features)
-        As in `solve`. It is not copied, so it must not be changed while the design is in use. Each
-        fit compares a few thousand entries, and refuses an X in which they have changed. Of a Dask
-        array nothing is kept: use its ``persist``.
+    X : sparse matrix, array-like, data frame or Dask collection
+        As in `solve`. It must not be changed while the design is in use, whatever its type or
+        layout. Each fit compares a few thousand entries, and refuses an X in which they have
+        changed. Of a Dask collection nothing is kept: use its ``persist``.
 
     Attributes
     ----------
     X
         What was given.
     shape : tuple of int
-        X's.
+        The numbers of rows and of features. A categorical column has a feature for each level.
+    feature_names : tuple of str or None
+        A name for each feature, as in `Result`. None unless X is a frame.
+    groups : ndarray of shape (n_features,)
+        The number of each feature's column of X. With these as its groups, `GroupLasso` keeps or
+        drops all the levels of a column together.
 
     Examples
     --------
@@ -43,12 +50,19 @@ class Design:
     ...     print(dasvrda.solve(design, [3, 0, -3, 0], "squared", dasvrda.L1L2(l1)).coef.round(2))
     [2. 0.]
     [1. 0.]
+
+    >>> import pandas as pd
+    >>> frame = pd.DataFrame({"fuel": pd.Categorical(["petrol", "diesel"]), "age": [31, 58]})
+    >>> design = dasvrda.Design(frame)
+    >>> design.feature_names, design.groups.tolist()
+    (('fuel[diesel]', 'fuel[petrol]', 'age'), [0, 0, 1])
     """
 
     def __init__(self, X: Any) -> None:
         self._X = X = X.X if isinstance(X, Design) else X
         self._source: Source | None = None
         if is_on_dask(X):
+            self._encoding = encoding_of(X)
             return
         n_threads = thread_limit(None)
         with np.errstate(all="ignore"):
@@ -56,14 +70,7 @@ class Design:
             weights = np.full(source.matrix.n_rows, 1 / source.matrix.n_rows)
             responses = Responses(weights, weights, None)
             source.unweighted_rows(responses, model_of("squared"), False, n_threads)
-        arrays = [source.matrix.values, source.matrix.indices, source.matrix.bounds]
-        if scipy.sparse.issparse(X) and (stored := cast(Any, X)).format in ("csr", "csc", "coo"):
-            arrays.append(np.asarray(stored.data))
-        if source.transposed.matrix is not None:
-            arrays += [source.transposed.matrix.values, source.transposed.matrix.indices]
-        # An odd stride meets every column of most matrices.
-        self._samples = [a[:: len(a) // SAMPLED_ENTRIES | 1] for a in arrays if a is not None]
-        self._seen = [sample.tobytes() for sample in self._samples]
+        self._encoding, self._snapshot = source.encoding, Snapshot(X)
 
     @property
     def X(self) -> Any:
@@ -71,7 +78,29 @@ class Design:
 
     @property
     def shape(self) -> tuple[int, int]:
-        return tuple(self._X.shape) if self._source is None else self._source.shape
+        if self._source is not None:
+            return self._source.shape
+        shape = tuple(self._X.shape)
+        return shape if self._encoding is None else (shape[0], self._encoding.n_features)
+
+    @property
+    def feature_names(self) -> tuple[str, ...] | None:
+        return None if self._encoding is None else self._encoding.feature_names
+
+    @property
+    def groups(self) -> Indices:
+        if self._encoding is None:
+            return np.arange(self.shape[1], dtype=np.int64)
+        return self._encoding.groups.copy()
+
+    def _require_unchanged(self, source: Source) -> None:
+        if self._snapshot.matches(self._X):
+            return
+        # SciPy sorts a COO matrix's entries in place, even for calls that seem only to read it.
+        if getattr(self._X, "format", None) == "coo" and _holds(source, self._X):
+            self._snapshot = Snapshot(self._X)
+            return
+        raise ValueError("X has been changed since its Design was made: make a new one")
 
     def __reduce__(self) -> tuple[type["Design"], tuple[Any]]:
         return Design, (self._X,)
@@ -80,14 +109,35 @@ class Design:
         return f"Design({type(self._X).__name__} of shape {self.shape})"
 
 
+def _holds(source: Source, X: Any) -> bool:
+    held, fresh = source.matrix, as_matrix(X, 1)
+    parts = "n_columns", "bounds", "indices", "values"
+    return all(np.array_equal(getattr(held, part), getattr(fresh, part)) for part in parts)
+
+
 def source_of(X: Any, n_threads: int) -> Source:
     if isinstance(X, Source):
         return X
     if not isinstance(X, Design) or X._source is None:
         return Source(X.X if isinstance(X, Design) else X, n_threads, is_shared=False)
-    if [sample.tobytes() for sample in X._samples] != X._seen:
-        raise ValueError("X has been changed since its Design was made: make a new one")
+    X._require_unchanged(X._source)
     return X._source
+
+
+def encoding_of(X: Any) -> Encoding | None:
+    """Of X as the user gave it, or in any form that it takes later. None unless it was a frame."""
+    if type(X) is np.ndarray:
+        return None
+    if isinstance(X, Source):
+        return X.encoding
+    if isinstance(X, Design):
+        return X._encoding
+    if is_on_dask(X):
+        from dasvrda._entry.inputs.on_dask.frames import encoding_on_dask
+
+        return encoding_on_dask(X)
+    frame = as_frame(X)
+    return None if frame is None else Encoding.of(frame)
 
 
 def is_on_dask(X: object) -> bool:

@@ -22,9 +22,7 @@ def as_matrix(X: Any, n_threads: int) -> Matrix:
 def both_ways(X: Any, n_threads: int) -> tuple[Matrix, Matrix | None]:
     """X, and Xᵀ if it is given by columns. CSR and C-ordered float arrays are used in place. Values
     are not yet known to be finite."""
-    if _is_sparse_frame(X):
-        X = X.sparse.to_coo()
-    elif hasattr(X, "to_scipy_sparse"):  # an array of the `sparse` package, which Dask recommends
+    if hasattr(X, "to_scipy_sparse"):  # an array of the `sparse` package, which Dask recommends
         require_two_dimensions(X.shape)
         X = X.to_scipy_sparse()
     if not scipy.sparse.issparse(X):
@@ -50,11 +48,6 @@ def both_ways(X: Any, n_threads: int) -> tuple[Matrix, Matrix | None]:
 def require_two_dimensions(shape: tuple[int, ...]) -> None:
     if len(shape) != 2:
         raise ValueError(f"X must have two dimensions, rows and features, but has shape {shape}")
-
-
-def _is_sparse_frame(X: Any) -> bool:
-    dtypes = getattr(X, "dtypes", None) if hasattr(X, "sparse") and X.ndim == 2 else None
-    return dtypes is not None and all(dtype.fill_value == 0 for dtype in dtypes)
 
 
 def _float_values(values: Any) -> NDArray[Any]:

@@ -5,6 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from dasvrda._entry.inputs.frames.encoding import Encoding
+from dasvrda._entry.inputs.frames.features import features_of
+from dasvrda._entry.inputs.frames.readers import as_frame
 from dasvrda._entry.inputs.matrices import both_ways
 from dasvrda._entry.inputs.responses import GREATEST_MAGNITUDE
 from dasvrda._kernels.matrix import Matrix
@@ -18,6 +21,11 @@ class Source:
     find the same, so there is no lock."""
 
     def __init__(self, X: Any, n_threads: int, *, is_shared: bool) -> None:
+        self.encoding: Encoding | None = None
+        if (frame := as_frame(X)) is not None:
+            require_rows_and_columns(*X.shape)
+            self.encoding = Encoding.of(frame)
+            X = features_of(frame, self.encoding)
         self.matrix, columns = both_ways(X, n_threads)
         self.shape = self.matrix.n_rows, self.matrix.n_columns
         require_rows_and_columns(*self.shape)
@@ -30,7 +38,7 @@ class Source:
         self, responses: Responses, loss: LossModel, has_intercept: bool, n_threads: int
     ) -> MemoryRows:
         rows = MemoryRows.survey(self.matrix, responses, loss, has_intercept, n_threads)
-        require_moderate_values(rows)
+        require_moderate_values(rows, self.encoding)
         return MemoryRows(rows.matrix, responses, rows.layout, rows.counts_by_part, self.transposed)
 
     def unweighted_rows(
@@ -54,21 +62,35 @@ def require_rows_and_columns(n_rows: int, n_features: int) -> None:
         raise ValueError(f"X has no {missing}: its shape is {(n_rows, n_features)}")
 
 
-def require_moderate_values(rows: MemoryRows) -> None:
+def require_moderate_values(rows: MemoryRows, encoding: Encoding | None = None) -> None:
     """The survey has read every value, and a bad one has spoilt its column's mean square."""
     is_moderate = rows.layout.columns.squares <= GREATEST_MAGNITUDE**2
     if np.count_nonzero(is_moderate) < len(is_moderate):
-        raise ValueError(
-            f"X contains {_worst_value(rows.matrix)}, in column {is_moderate.argmin()}"
-        )
+        raise _bad_values(rows.matrix, int(is_moderate.argmin()), encoding)
 
 
-def _worst_value(matrix: Matrix) -> str:
+def require_finite_values(matrix: Matrix, encoding: Encoding | None) -> None:
+    """For a matrix that is not surveyed."""
+    if matrix.values is None or matrix.n_stored == 0:
+        return
+    values = matrix.values[: matrix.n_stored]
+    if not np.isfinite([values.min(), values.max()]).all():
+        place = int(np.isfinite(values).argmin())
+        feature = place % matrix.n_columns if matrix.indices is None else matrix.indices[place]
+        raise _bad_values(matrix, int(feature), encoding)
+
+
+def _bad_values(matrix: Matrix, feature: int, encoding: Encoding | None) -> ValueError:
     assert matrix.values is not None
     values = matrix.values[: matrix.n_stored]
-    extremes = np.array([values.min(), values.max()])
-    if np.isnan(extremes).any():
-        return "NaN"
-    if np.isinf(extremes).any():
-        return "infinity"
-    return f"values too large to square: beyond {GREATEST_MAGNITUDE:g}"
+    if matrix.indices is None:
+        values = values[feature :: matrix.n_columns]
+    else:
+        values = values[matrix.indices[: matrix.n_stored] == feature]
+    column = feature if encoding is None else repr(encoding.columns[encoding.groups[feature]])
+    if np.isnan(values).any():
+        remedy = "" if encoding is None else ": fill in the missing values, or drop those rows"
+        return ValueError(f"X contains NaN, in column {column}{remedy}")
+    too_large = f"values too large to square: beyond {GREATEST_MAGNITUDE:g}"
+    worst = "infinity" if np.isinf(values).any() else too_large
+    return ValueError(f"X contains {worst}, in column {column}")

@@ -1,7 +1,9 @@
 """Dask's collections as Dask arrays whose rows pair up, in every reading."""
 
+from collections.abc import Callable
+from functools import partial
 from operator import methodcaller
-from typing import Any
+from typing import Any, TypeAlias
 
 import dask.array as da
 import numpy as np
@@ -11,16 +13,37 @@ from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from numpy.typing import NDArray
 
 from dasvrda._arguments import frame_values
+from dasvrda._entry.inputs.frames.encoding import Encoding
+from dasvrda._entry.inputs.on_dask.frames import (
+    features_of_partition,
+    header_of,
+    is_dask_frame,
+    is_dask_table,
+)
+
+#: From a partition of a frame to a block of an array.
+Reader: TypeAlias = Callable[[Any], Any]
 
 # The tasks with which Dask shuffles through the disk, as it does without a Client.
 WRITE_TO_DISK = "shuffle-partition-"
 
 
-def as_arrays(*values: Any) -> list[Any]:
-    """Nothing is computed. What is neither a Dask array nor a Dask frame stays as it is."""
-    frames = [value for value in values if _is_frame(value)]
-    converted = iter(_frames_as_arrays(frames) if frames else [])
-    arrays = [next(converted) if _is_frame(value) else value for value in values]
+def as_arrays(*values: Any, encoding: Encoding | None = None) -> list[Any]:
+    """Nothing is computed. What is neither a Dask array nor a Dask frame stays as it is.
+
+    With an `encoding`, the first value becomes its features if it is a frame.
+    """
+    if getattr(da, "array_expr_enabled", bool)():
+        raise ValueError(
+            "dasvrda cannot read Dask's arrays while its experimental setting array.query-planning "
+            "is on: turn that off before dask.array is imported"
+        )
+    frames = [value for value in values if is_dask_frame(value)]
+    readers: list[Reader] = [frame_values] * len(frames)
+    if encoding is not None and is_dask_table(values[0]):
+        readers[0] = partial(features_of_partition, encoding)
+    converted = iter(_frames_as_arrays(frames, readers) if frames else [])
+    arrays = [next(converted) if is_dask_frame(value) else value for value in values]
     return [
         _in_fixed_order(_dense_if_vector(array)) if isinstance(array, da.Array) else array
         for array in arrays
@@ -36,11 +59,7 @@ def with_known_shapes(*values: Any) -> list[Any]:
     ]
 
 
-def _is_frame(value: Any) -> bool:
-    return base.is_dask_collection(value) and hasattr(type(value), "to_dask_array")
-
-
-def _frames_as_arrays(frames: list[Any]) -> list[Any]:
+def _frames_as_arrays(frames: list[Any], readers: list[Reader]) -> list[Any]:
     """All from one plan. Dask's plan for a frame depends on the columns that are wanted, and the
     order of the rows after a merge or a shuffle depends on the plan."""
     if hasattr(base, "collections_to_expr"):
@@ -49,15 +68,13 @@ def _frames_as_arrays(frames: list[Any]) -> list[Any]:
     else:  # before Dask 2025.4, frames share a plan only while it is not optimised
         graph = {key: task for frame in frames for key, task in frame.__dask_graph__().items()}
         keys = [frame.__dask_keys__() for frame in frames]
-    return [_frame_as_array(*pair, graph) for pair in zip(frames, keys, strict=True)]
+    return [_frame_as_array(*each, graph) for each in zip(frames, keys, readers, strict=True)]
 
 
-def _frame_as_array(frame: Any, keys: list[Any], graph: Any) -> Any:
-    from dask.dataframe.dispatch import make_meta
-
-    meta, name = frame_values(make_meta(frame)), f"values-{base.tokenize(keys)}"
+def _frame_as_array(frame: Any, keys: list[Any], read: Reader, graph: Any) -> Any:
+    meta, name = read(header_of(frame)), f"values-{base.tokenize(keys, read)}"
     across = (0,) * (meta.ndim - 1)
-    layer = {(name, place, *across): (frame_values, key) for place, key in enumerate(keys)}
+    layer = {(name, place, *across): (read, key) for place, key in enumerate(keys)}
     chunks = ((np.nan,) * len(keys), *meta.shape[1:])
     return da.Array({**graph, **layer}, name, chunks, meta=meta, shape=(np.nan, *meta.shape[1:]))
 

@@ -1,0 +1,84 @@
+"""Noticing that an X has been changed, from a few thousand of its entries.
+
+It is always the user's own container that is looked at, whether or not the fits read a copy of it.
+"""
+
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from dasvrda._entry.inputs.frames.readers import as_frame
+
+SAMPLED_ENTRIES = 4096
+# pandas takes rows from each sparse column in a call of its own.
+LEAST_SAMPLED_ROWS, SAMPLED_SPARSE_COLUMNS = 4, 64
+# The attributes that hold the entries, by the format of a sparse matrix.
+COMPRESSED = ("data", "indices", "indptr")
+SPARSE_PARTS = {
+    **dict.fromkeys(("csr", "csc", "bsr"), COMPRESSED),
+    "coo": ("data", "row", "col"),
+    "dia": ("data", "offsets"),
+}
+
+
+class Snapshot:
+    def __init__(self, X: Any) -> None:
+        self.frame = frame = as_frame(X)
+        if frame is None:
+            self.entries = _entries(X)
+            return
+        self.header, n_columns = (X.shape, frame.names), len(frame.names)
+        most_columns = (
+            SAMPLED_SPARSE_COLUMNS if "sparse" in frame.kinds.values() else SAMPLED_ENTRIES
+        )
+        n_rows = max(SAMPLED_ENTRIES // min(n_columns, most_columns), LEAST_SAMPLED_ROWS)
+        self.steps = _stride(frame.n_rows, n_rows), _stride(n_columns, most_columns)
+        self.entries = frame.sample(*self.steps)
+
+    def matches(self, X: Any) -> bool:
+        if self.frame is None:
+            return bool(_entries(X) == self.entries)
+        if (X.shape, tuple(map(str, self.frame.labels()))) != self.header:
+            return False
+        return bool(self.frame.sample(*self.steps).equals(self.entries))
+
+
+def _entries(X: Any) -> Any:
+    if scipy.sparse.issparse(X):
+        return _sparse_entries(X)
+    if hasattr(X, "to_scipy_sparse"):  # an array of the `sparse` package
+        parts = (getattr(X, name, None) for name in ("coords", *COMPRESSED))
+        return X.shape, [_sample(part) for part in parts if part is not None]
+    if isinstance(X, np.ndarray):
+        return _sample(X), _sample(np.ma.getmask(X)) if np.ma.isMaskedArray(X) else None
+    if not isinstance(X, list | tuple) and not hasattr(X, "__getitem__"):
+        return _sample(X)
+    # Lists, and arrays that may be on a disk, are converted only in part.
+    try:
+        n_rows = max(SAMPLED_ENTRIES // max(len(X[0]), 1), LEAST_SAMPLED_ROWS)
+        return len(X), _sample(X[:: _stride(len(X), n_rows)])
+    except (TypeError, ValueError, LookupError):  # it cannot be sliced, or is no matrix any more
+        return _sample(np.asarray(X, dtype=object))
+
+
+def _sparse_entries(X: Any) -> Any:
+    if X.format == "dok":
+        return X.shape, X.nnz, list(islice(X.items(), 0, None, _stride(X.nnz)))
+    if X.format == "lil":
+        step = _stride(X.shape[0])
+        return X.shape, [list(map(tuple, lists[::step])) for lists in (X.rows, X.data)]
+    return X.shape, [_sample(getattr(X, name)) for name in SPARSE_PARTS[X.format]]
+
+
+def _sample(values: Any) -> Any:
+    array = np.asarray(values)
+    step = _stride(array.size)
+    some = array.ravel("K")[::step] if array.flags.forc else array.flat[::step]
+    return array.shape, array.dtype, some.tolist() if array.dtype == object else some.tobytes()
+
+
+def _stride(length: int, count: int = SAMPLED_ENTRIES) -> int:
+    """An odd one meets every column of most matrices."""
+    return length // count | 1

@@ -1,0 +1,1 @@
+"""Data frames as X: how their columns are read, and how they become features."""
