@@ -24,7 +24,7 @@ from dasvrda._entry.functions.solve_many import solve_many
 from dasvrda._entry.functions.stage import stage
 from dasvrda._entry.inputs.design import Design
 from dasvrda._entry.results.types import ConvergenceWarning, CVPath, Path, Result
-from dasvrda._model.losses import Huber, Loss, SmoothedHinge, Tweedie
+from dasvrda._model.losses import Huber, Loss, NegativeBinomial, SmoothedHinge, Tweedie
 from dasvrda._model.penalties import L1L2, GroupLasso, Penalty
 from dasvrda._publishing import publish as _publish
 
@@ -39,6 +39,7 @@ __all__ = [
     "Huber",
     "Loss",
     "Method",
+    "NegativeBinomial",
     "Path",
     "Penalty",
     "Progress",

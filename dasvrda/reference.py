@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse, special
 
-from dasvrda import L1L2, GroupLasso, Huber, Loss, Penalty, SmoothedHinge, Tweedie
+from dasvrda import L1L2, GroupLasso, Huber, Loss, NegativeBinomial, Penalty, SmoothedHinge, Tweedie
 from dasvrda._types import Floats
 
 __all__ = ["objective", "outer_loop", "stage"]
@@ -229,20 +229,28 @@ def _psi(loss: str | Loss, u: Floats, y: Floats) -> tuple[Any, Any]:
         case Huber(delta=delta):
             return special.huber(delta, u - y), np.clip(u - y, -delta, delta)
         case "logistic":
-            return np.logaddexp(0, -sign * u), -sign * special.expit(-sign * u)
+            p = np.maximum(y, 0)  # the label -1 is the proportion 0
+            cross_entropy = p * np.logaddexp(0, -u) + (1 - p) * np.logaddexp(0, u)
+            entropy = special.entr(p) + special.entr(1 - p)
+            return cross_entropy - entropy, (1 - p) * special.expit(u) - p * special.expit(-u)
         case SmoothedHinge(nu=nu):
             t = np.maximum(1 - sign * u, 0)
             return nu * special.huber(1 / nu, t), -sign * np.minimum(nu * t, 1)
         case "squared_hinge":
             t = np.maximum(1 - sign * u, 0)
             return t**2, -2 * sign * t
-        case "poisson" | Tweedie(power=1):
+        case "poisson" | Tweedie(power=1) | NegativeBinomial(dispersion=0):
             return special.xlogy(y, y) - y * u - y + np.exp(u), np.exp(u) - y
         case "gamma" | Tweedie(power=2):
             return u - np.log(y) + y * np.exp(-u) - 1, 1 - y * np.exp(-u)
         case Tweedie(power=p):
             rising, falling = np.exp((2 - p) * u), y * np.exp((1 - p) * u)
             return rising / (2 - p) + (y ** (2 - p) / (2 - p) - falling) / (1 - p), rising - falling
+        case NegativeBinomial(dispersion=dispersion):
+            k, log_odds = 1 / dispersion, u + np.log(dispersion)
+            growth = np.logaddexp(0, log_odds) - np.log1p(y / k)  # log((mean + k) / (y + k))
+            slope = k * special.expit(log_odds) - y * special.expit(-log_odds)
+            return special.xlogy(y, y) - y * u + (y + k) * growth, slope
         case "multinomial":
             is_target = y[:, None] == np.arange(u.shape[1])
             return -special.log_softmax(u, 1)[is_target], special.softmax(u, 1) - is_target

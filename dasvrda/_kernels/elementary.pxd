@@ -42,6 +42,22 @@ cdef inline double exp(double x) noexcept nogil:
     return INFINITY if x > 709 else result
 
 
+cdef inline double exp_tail(double x) noexcept nogil:
+    """e^x - 1 - x for |x| ≤ ½, by Taylor's series."""
+    cdef double x2 = x * x
+    cdef double x4 = x2 * x2
+    return x2 * (
+        (1.0 / 2 + x * (1.0 / 6)) + x2 * (1.0 / 24 + x * (1.0 / 120))
+        + x4 * (
+            (1.0 / 720 + x * (1.0 / 5040)) + x2 * (1.0 / 40320 + x * (1.0 / 362880))
+            + x4 * (
+                (1.0 / 3628800 + x * (1.0 / 39916800))
+                + x2 * (1.0 / 479001600 + x * (1.0 / 6227020800.0) + x2 * (1.0 / 87178291200.0))
+            )
+        )
+    )
+
+
 cdef inline double twice_atanh(double s) noexcept nogil:
     """log((1 + s) / (1 - s)), for |s| ≤ (√2 - 1) / (√2 + 1)."""
     cdef double s2 = s * s
@@ -51,6 +67,11 @@ cdef inline double twice_atanh(double s) noexcept nogil:
         (2.0 / 3 + s2 * (2.0 / 5)) + s4 * (2.0 / 7 + s2 * (2.0 / 9))
         + s8 * ((2.0 / 11 + s2 * (2.0 / 13)) + s4 * (2.0 / 15 + s2 * (2.0 / 17)) + s8 * (2.0 / 19))
     )
+
+
+cdef inline double log1p_near_zero(double t) noexcept nogil:
+    """log(1 + t) for |t| ≤ ¼."""
+    return twice_atanh(t / (t + 2))
 
 
 cdef inline double log1p_of_fraction(double t) noexcept nogil:

@@ -12,6 +12,8 @@ class Kind(IntEnum):
     POISSON = cast(int, ...)
     GAMMA = cast(int, ...)
     TWEEDIE = cast(int, ...)
+    BINOMIAL = cast(int, ...)
+    NEGATIVE_BINOMIAL = cast(int, ...)
 
 class LossKernel:
     n_outputs: int
@@ -30,4 +32,4 @@ class PointwiseLoss(LossKernel):
     def __init__(self, kind: Kind, shape: float = 0) -> None: ...
 
 class PythonLoss(LossKernel):
-    def __init__(self, functions: object) -> None: ...
+    def __init__(self, functions: object, n_targets: int = 1) -> None: ...

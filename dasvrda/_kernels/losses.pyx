@@ -11,7 +11,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs
 
 from dasvrda._kernels.compiler cimport larger, smaller, widely_vectorised
-from dasvrda._kernels.elementary cimport exp, log, log1p_of_fraction
+from dasvrda._kernels.elementary cimport exp, exp_tail, log, log1p_near_zero, log1p_of_fraction
 from dasvrda._kernels.team cimport array_from, copy_into
 
 from dasvrda._kernels import buffers
@@ -85,6 +85,64 @@ cdef inline Interval unit_slopes(double sign, double _shape) noexcept nogil:
     return Interval(-1, 0) if sign > 0 else Interval(0, 1)
 
 
+cdef inline Point binomial(double margin, double proportion, double _shape) noexcept nogil:
+    """The logistic loss of a proportion: that of both signs, mixed, less its least value."""
+    cdef double rest = 1 - proportion
+    cdef double odds = exp(-fabs(margin))
+    cdef double likelier = 1 / (1 + odds)
+    cdef double unlikelier = odds * likelier
+    cdef double curvature = unlikelier * likelier
+    cdef double wrong_share = rest if margin > 0 else proportion
+    cdef double if_wrong = larger(curvature, 0.2 / fabs(margin) if fabs(margin) >= 2 else 0.0)
+    cdef double best = log(proportion) - log(rest)
+    return Point(
+        binomial_deviance(proportion, rest, best, margin - best, margin, odds),
+        rest - unlikelier if margin > 0 else unlikelier - proportion,
+        curvature,
+        curvature + wrong_share * (if_wrong - curvature),
+    )
+
+
+cdef inline double binomial_conjugate(double dual, double proportion, double _shape) noexcept nogil:
+    return rise_of_x_log_x(proportion, dual) + rise_of_x_log_x(1 - proportion, -dual)
+
+
+cdef inline Interval binomial_slopes(double proportion, double _shape) noexcept nogil:
+    return Interval(-proportion, 1 - proportion)
+
+
+cdef inline double binomial_deviance(
+    double successes, double failures, double best, double excess, double log_odds, double odds
+) noexcept nogil:
+    """Half the deviance at `log_odds`, which is `best` + `excess`.
+
+    `best` is log(successes / failures), and `odds` is exp(-|log_odds|).
+    """
+    cdef double trials = successes + failures
+    cdef double p = successes / trials, q = failures / trials
+    cdef double best_odds = smaller(successes, failures) / larger(successes, failures)
+    # Near the fit the terms of the usual formula cancel. Those of this one are all positive.
+    cdef bint is_near = (fabs(excess) < 0.5) & (best_odds > 0)
+    cdef double near = q * exp_tail(-p * excess) + p * exp_tail(q * excess)
+    cdef double logarithm = log1p_of_fraction(near if is_near else odds)
+    cdef double far = (
+        successes * (larger(0, -log_odds) - larger(0, -best))
+        + failures * (larger(0, log_odds) - larger(0, best))
+        + trials * (logarithm - log1p_of_fraction(best_odds))
+    )
+    return trials * logarithm if is_near else far
+
+
+cdef inline double rise_of_x_log_x(double x, double step) noexcept nogil:
+    """From x ≥ 0 to x + step, with the digits of a small step. Infinite if that ends below 0."""
+    cdef double end = x + step
+    cdef double rise = (
+        end * log1p_near_zero(step / x) + step * log(x) if fabs(step) < 0.25 * x
+        else end * log(fabs(end)) - x * log(x)
+    )
+    return rise if end >= 0 else INFINITY
+
+
 cdef inline Point hinge(double margin, double sign, double nu, double steepest) noexcept nogil:
     """ν/2 · max(1 - sign · margin, 0)², going on straight once its slope is `steepest`."""
     cdef double shortfall = 1 - sign * margin
@@ -146,6 +204,42 @@ cdef inline double poisson_conjugate(double dual, double count, double _shape) n
 
 cdef inline Interval poisson_slopes(double count, double _shape) noexcept nogil:
     return Interval(-count, INFINITY)
+
+
+cdef inline Point negative_binomial(double margin, double count, double dispersion) noexcept nogil:
+    """The binomial deviance of `count` successes and 1 / dispersion failures, at the odds
+    dispersion · mean."""
+    cdef double failures = 1 / dispersion, shift = log(dispersion)
+    cdef double log_count = log(count), log_odds = margin + shift
+    cdef double excess = margin - log_count
+    # Where the odds are above 1, all is written in the mean's reciprocal, which cannot overflow.
+    cdef bint is_high = log_odds > 0
+    cdef double mean_or_reciprocal = exp(-margin if is_high else margin)
+    cdef double odds = mean_or_reciprocal * (failures if is_high else dispersion)
+    cdef double likelier = 1 / (1 + odds)
+    cdef double curvature = (count + failures) * odds * likelier * likelier
+    cdef double at_fit = count / (1 + dispersion * count)
+    # On both sides the loss ends in a straight line.
+    cdef double far_above = 0.2 * failures / log_odds if (log_odds > 2) & (excess > 2) else 0.0
+    return Point(
+        binomial_deviance(count, failures, log_count + shift, excess, log_odds, odds),
+        likelier * (
+            failures * (1 - count * mean_or_reciprocal) if is_high else mean_or_reciprocal - count
+        ),
+        curvature,
+        larger(curvature, larger(at_fit / (1 + fabs(excess)), far_above)),
+    )
+
+
+cdef inline double negative_binomial_conjugate(
+    double dual, double count, double dispersion
+) noexcept nogil:
+    cdef double failures = 1 / dispersion
+    return rise_of_x_log_x(count, dual) + (rise_of_x_log_x(failures, -dual) + dual * log(failures))
+
+
+cdef inline Interval negative_binomial_slopes(double count, double dispersion) noexcept nogil:
+    return Interval(-count, 1 / dispersion)
 
 
 cdef inline Point gamma(double margin, double amount, double _shape) noexcept nogil:
@@ -222,6 +316,7 @@ cdef inline double beyond_tangent(double x, double scaled_exp, double scale) noe
 
 cpdef enum Kind:
     SQUARED, HUBER, LOGISTIC, SMOOTHED_HINGE, SQUARED_HINGE, POISSON, GAMMA, TWEEDIE
+    BINOMIAL, NEGATIVE_BINOMIAL
 
 cdef enum Question:
     TERMS, CONJUGATES, CLIPPED_DUALS
@@ -251,6 +346,10 @@ cdef widely_vectorised dispatch(Kind kind, Request* request) noexcept nogil:
         answer(request, gamma, gamma_conjugate, gamma_slopes)
     elif kind == TWEEDIE:
         answer(request, tweedie, tweedie_conjugate, tweedie_slopes)
+    elif kind == BINOMIAL:
+        answer(request, binomial, binomial_conjugate, binomial_slopes)
+    elif kind == NEGATIVE_BINOMIAL:
+        answer(request, negative_binomial, negative_binomial_conjugate, negative_binomial_slopes)
 
 
 cdef inline void answer(
@@ -336,7 +435,7 @@ cdef class LossKernel(PythonCaller):
         for i in range(weights.shape[0]):
             for e in range(i * K, (i + 1) * K):
                 curvatures[e] = curvatures[e] * weights[i] if weights[i] > 0 else 0
-        return curvatures.base.reshape(row_targets.shape)
+        return curvatures.base.reshape(row_targets.shape) if K > 1 else curvatures.base
 
     def conjugate(self, const double[:, ::1] duals, row_targets):
         """Each row's ψ*."""
@@ -361,7 +460,7 @@ cdef class LossKernel(PythonCaller):
 
 @cython.final
 cdef class PointwiseLoss(LossKernel):
-    """A built-in loss of one margin. `shape` is Huber's δ, the hinge's ν or Tweedie's power."""
+    """A built-in loss of one margin. `shape` is its parameter, such as Huber's δ."""
 
     cdef Kind kind
     cdef double shape
@@ -396,13 +495,18 @@ cdef class PythonLoss(LossKernel):
 
     `functions` has `derivative(margins, y)`, `conjugate(duals, y)`, and
     `terms(margins, y, safeguard)`, which gives the values, derivatives and curvatures.
+    If a row has several targets, y has a column for each.
     """
 
     cdef object functions
 
-    def __init__(self, functions):
+    def __init__(self, functions, Py_ssize_t n_targets=1):
         self.calls_python = True
-        self.functions = functions
+        self.functions, self.n_targets = functions, n_targets
+
+    cdef object rows_of_y(self, const double* targets, Py_ssize_t count):
+        y = array_from(targets, count * self.n_targets)
+        return y if self.n_targets == 1 else y.reshape(count, self.n_targets)
 
     cdef void fill(self, Terms* terms) noexcept nogil:
         with gil:
@@ -415,7 +519,7 @@ cdef class PythonLoss(LossKernel):
     cdef int call(self, Terms* terms) except -1:
         # Copies, because the user's code may keep or change what it is given.
         margins = array_from(terms.margins, terms.count)
-        targets = array_from(terms.targets, terms.count)
+        targets = self.rows_of_y(terms.targets, terms.count)
         if terms.values == NULL:
             return copy_into(terms.derivatives, self.functions.derivative(margins, targets))
         values, derivatives, curvatures = self.functions.terms(margins, targets, terms.safeguard)
@@ -428,7 +532,7 @@ cdef class PythonLoss(LossKernel):
     ) noexcept nogil:
         with gil:
             try:
-                arrays = array_from(duals, count), array_from(targets, count)
+                arrays = array_from(duals, count), self.rows_of_y(targets, count)
                 copy_into(conjugates, self.functions.conjugate(*arrays))
             except BaseException as failure:
                 self.failure = self.failure or failure

@@ -7,6 +7,8 @@ dependencies = [
 c_args = cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math', '-ffp-contract=off')
 # Past its usual allowance GCC stops inlining, and a loop that calls a loss does not vectorise.
 c_args += cc.get_supported_arguments('--param=large-unit-insns=100000')
+# The longest formula of a loss is also past its allowance for one function.
+loss_args = cc.get_supported_arguments('--param=max-inline-insns-single=1000')
 checked = get_option('boundscheck').to_string('True', 'False')
 cython_args = [
   '--warning-errors',
@@ -60,7 +62,7 @@ foreach name : kernels
   py.extension_module(
     name,
     name + '.pyx',
-    c_args: c_args,
+    c_args: c_args + (name == 'losses' ? loss_args : []),
     cython_args: cython_args,
     dependencies: dependencies + (name == 'dense' ? [simd] : []),
     install: true,

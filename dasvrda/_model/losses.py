@@ -1,29 +1,34 @@
 """The public loss classes, and the table of losses that go by name."""
 
 from abc import ABC, abstractmethod
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
 import scipy.special
 from numpy.typing import ArrayLike
 
-from dasvrda._arguments import number, positive_number
+from dasvrda._arguments import non_negative_number, number, positive_number
 from dasvrda._kernels.losses import Kind, LossKernel, PointwiseLoss, PythonLoss
 from dasvrda._kernels.outputs import SeparateOutputs
 from dasvrda._kernels.softmax import MultinomialLoss
-from dasvrda._model.targets import TARGET_RANGES, TargetRange, Targets
+from dasvrda._model.targets import TARGET_RANGES, TargetRange, Targets, are_two_classes
 from dasvrda._model.user_loss import UserLoss
 from dasvrda._types import Flags, Floats
 
 Link: TypeAlias = Literal["identity", "log", "logit"]
+
+# Beyond these, dispersion · y may underflow or overflow. Below, no digit differs from Poisson's.
+LEAST_DISPERSION, GREATEST_DISPERSION = 1e-200, 1e100
 
 
 class Loss(ABC):
     """Base class for a loss of your own, written in NumPy.
 
     A loss ψ(margin, y) must be convex and differentiable in the margin. Its methods take two
-    float64 vectors of one length, and return a third. Three more methods are optional:
+    float64 vectors of one length, and return a third. If y was given with several columns, such
+    as a value and a censoring flag, they get its rows: a matrix with one row for each margin.
+    Three more methods are optional:
 
     ``curvature(margins, y)``
         The second derivative. Without it, a difference of derivatives is used.
@@ -90,6 +95,8 @@ class LossModel:
     #: Whether a row's loss is more than a sum over its outputs.
     couples_outputs: bool = False
     user_loss: UserLoss | None = None
+    #: The columns of y that belong to one margin. Only a user's loss takes more than one.
+    targets_per_output: int = 1
 
     @property
     def has_conjugate(self) -> bool:
@@ -116,7 +123,13 @@ class LossModel:
     @property
     def n_targets(self) -> int:
         """In a row: separate outputs have one each."""
-        return 1 if self.couples_outputs else self.n_outputs
+        return 1 if self.couples_outputs else self.n_outputs * self.targets_per_output
+
+    def for_labels(self, y: Floats) -> "LossModel":
+        """The logistic loss of two classes has a faster kernel than that of proportions."""
+        if self.kind == Kind.LOGISTIC and not are_two_classes(y):
+            return replace(self, kind=Kind.BINOMIAL, targets="proportions")
+        return self
 
     def kernel(self) -> LossKernel:
         if self.couples_outputs:
@@ -127,7 +140,7 @@ class LossModel:
     def kernel_of_output(self) -> LossKernel:
         """Of any one of the separate outputs."""
         if self.user_loss is not None:
-            return PythonLoss(self.user_loss)
+            return PythonLoss(self.user_loss, self.targets_per_output)
         assert self.kind is not None, f"the {self.name} loss has no kernel"
         return PointwiseLoss(self.kind, self.shape)
 
@@ -160,12 +173,41 @@ class LossModel:
             if self.couples_outputs:
                 margins = np.log(np.bincount(targets.astype(np.intp), weights, self.n_outputs))
                 margins -= margins.mean()
+            elif self.targets == "proportions":
+                margins = np.log(total(targets) / total(1 - targets))
             elif self.link == "logit":
                 margins = np.log(total(targets > 0) / total(targets < 0))
             else:
                 mean = total(targets) / weights.sum()
                 margins = np.log(mean) if self.link == "log" else mean
         return np.atleast_1d(margins) if np.isfinite(margins).all() else None
+
+    def saturating_constant(
+        self, targets: Floats, weights: Floats, tol: float, offsets: Floats | None = None
+    ) -> tuple[float, float]:
+        """A finite intercept, and its mean loss, for one column of encoded targets that has no
+        best intercept: all its rows with weight have the same extreme label.
+
+        That loss is at most `tol` times the loss at zero margins, and at most `tol` times the loss
+        at the offsets alone. The infimum is 0, so it is also the gap.
+        """
+        kernel, has_weight = self.kernel_of_output(), weights > 0
+        label = targets[has_weight.argmax()]
+        if offsets is None:  # the rows are all alike
+            shares, shifts = np.ones(1), np.zeros((1, 1))
+        else:
+            shares, shifts = weights[has_weight] / weights.sum(), offsets[has_weight].reshape(-1, 1)
+        labels = np.full(len(shares), label)
+
+        def mean_loss(margins: Floats) -> float:
+            return float(np.einsum("i,i", shares, kernel.evaluate(margins, labels, 0)[0]))
+
+        goal = tol * min(mean_loss(np.zeros_like(shifts)), mean_loss(shifts))
+        intercept = 1.0 if label > 0 else -1.0
+        # This ends even if the goal is 0, where the loss underflows.
+        while (loss := mean_loss(shifts + intercept)) > goal:
+            intercept *= 2
+        return intercept, loss
 
 
 class CompiledLoss(Loss):
@@ -280,6 +322,43 @@ class Tweedie(CompiledLoss):
         if self.power in (1, 2):
             return NAMED_LOSSES["poisson" if self.power == 1 else "gamma"]
         return LossModel("tweedie", Kind.TWEEDIE, "counts", "log", True, None, shape=self.power)
+
+
+@dataclass(frozen=True)
+class NegativeBinomial(CompiledLoss):
+    """Half the negative binomial deviance with a log link, for overdispersed counts.
+
+    With the mean m = exp(margin) and k = 1 / `dispersion`, it is
+    ``y * log(y / m) - (y + k) * log((y + k) / (m + k))``.
+
+    Parameters
+    ----------
+    dispersion : float
+        The variance of y is ``m + dispersion * m**2``. At 0 this is the "poisson" loss.
+        It is given, and not estimated.
+
+    Examples
+    --------
+    >>> import numpy as np, dasvrda
+    >>> fit = dasvrda.solve([[1.0], [1.0]], [0, 6], dasvrda.NegativeBinomial(0.5), tol=1e-10)
+    >>> np.exp(fit.coef).round(3)
+    array([3.])
+    """
+
+    dispersion: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "dispersion", non_negative_number("dispersion", self.dispersion))
+        if self.dispersion > GREATEST_DISPERSION:
+            raise ValueError(
+                f"dispersion must be at most {GREATEST_DISPERSION:g}, but is {self.dispersion:g}"
+            )
+
+    def _model(self) -> LossModel:
+        if self.dispersion < LEAST_DISPERSION:
+            return NAMED_LOSSES["poisson"]
+        kind, shape = Kind.NEGATIVE_BINOMIAL, self.dispersion
+        return LossModel("negative_binomial", kind, "counts", "log", True, None, shape=shape)
 
 
 NAMED_LOSSES = {

@@ -11,13 +11,18 @@ from numpy.typing import ArrayLike
 
 from dasvrda._types import Floats
 
-Targets: TypeAlias = Literal["real", "signs", "counts", "positive", "classes"]
+Targets: TypeAlias = Literal["real", "signs", "proportions", "counts", "positive", "classes", "any"]
 
 # Below this a square underflows.
 LEAST_MAGNITUDE = 1e-150
+# The labels that an error lists.
+MOST_SHOWN = 8
 
 
 class TargetRange(ABC):
+    #: If every row has the same one of these labels, no intercept is the best.
+    extremes: tuple[float, ...] = ()
+
     @abstractmethod
     def check(self, y: Floats, loss_name: str) -> None:
         """Refuse targets outside the range."""
@@ -31,6 +36,13 @@ class TargetRange(ABC):
         return y
 
 
+class Anything(TargetRange):
+    """The columns of y that a user's loss takes. Only it knows what they mean."""
+
+    def check(self, y: Floats, loss_name: str) -> None:
+        pass
+
+
 class Reals(TargetRange):
     def check(self, y: Floats, loss_name: str) -> None:
         sizes = np.maximum(y.max(axis=0), -y.min(axis=0))
@@ -39,11 +51,10 @@ class Reals(TargetRange):
 
 
 class Signs(TargetRange):
+    extremes = (-1, 0, 1)
+
     def check(self, y: Floats, loss_name: str) -> None:
-        if np.count_nonzero(np.abs(y) == 1) == y.size:
-            return
-        is_one = y == 1
-        if not np.all((is_one | (y == -1)).all(axis=0) | (is_one | (y == 0)).all(axis=0)):
+        if not are_two_classes(y):
             raise _wrong_labels(loss_name, "-1 and 1, or 0 and 1", y)
 
     def lack(self, y: Floats, n_outputs: int) -> str | None:
@@ -53,7 +64,31 @@ class Signs(TargetRange):
         return 2.0 * (y > 0) - 1
 
 
+class Proportions(TargetRange):
+    """Among several columns, some may still be classes, in either spelling."""
+
+    extremes = (-1, 0, 1)
+
+    def check(self, y: Floats, loss_name: str) -> None:
+        is_right = ((y >= 0) & (y <= 1)).all(axis=0) | (np.abs(y) == 1).all(axis=0)
+        if not is_right.all():
+            wrong = y.reshape(len(y), -1)[:, np.argmin(is_right)]
+            if len(np.unique(wrong)) > MOST_SHOWN:
+                wrong = wrong[(wrong < 0) | (wrong > 1)]
+            raise _wrong_labels(loss_name, "-1 and 1, or 0 and 1, or proportions in [0, 1]", wrong)
+
+    def lack(self, y: Floats, n_outputs: int) -> str | None:
+        if np.any(y.max(axis=0) <= 0):
+            return "only zeros"
+        return "only ones" if np.any(y.min(axis=0) == 1) else None
+
+    def encode(self, y: Floats) -> Floats:
+        return np.maximum(y, 0)
+
+
 class Counts(TargetRange):
+    extremes = (0,)
+
     def check(self, y: Floats, loss_name: str) -> None:
         if y.min() < 0:
             raise _wrong_labels(loss_name, "that are not negative", y[y < 0])
@@ -82,10 +117,20 @@ class Classes(TargetRange):
 TARGET_RANGES: dict[Targets, TargetRange] = {
     "real": Reals(),
     "signs": Signs(),
+    "proportions": Proportions(),
     "counts": Counts(),
     "positive": Positives(),
     "classes": Classes(),
+    "any": Anything(),
 }
+
+
+def are_two_classes(y: Floats) -> bool:
+    """Whether each column holds only -1 and 1, or only 0 and 1."""
+    if np.count_nonzero(np.abs(y) == 1) == y.size:
+        return True
+    is_one = y == 1
+    return bool(np.all((is_one | (y == -1)).all(axis=0) | (is_one | (y == 0)).all(axis=0)))
 
 
 def _one_class(y: Floats) -> str | None:
@@ -98,4 +143,5 @@ def _wrong_labels(loss_name: str, expected: str, labels: Floats) -> ValueError:
 
 def _some(labels: ArrayLike) -> str:
     distinct = np.unique(labels)
-    return ", ".join(f"{label:.10g}" for label in distinct[:8]) + ", ..." * (len(distinct) > 8)
+    shown = ", ".join(f"{label:.10g}" for label in distinct[:MOST_SHOWN])
+    return shown + ", ..." * (len(distinct) > MOST_SHOWN)

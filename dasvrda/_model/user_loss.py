@@ -55,7 +55,7 @@ class UserLoss:
         if callable(getattr(self.loss, "curvature", None)):
             curvatures = self._call("curvature", margins, y)
         else:
-            nudge = 1e-6 * (np.abs(margins) + (np.abs(margins).mean() or np.abs(y).mean() or 1.0))
+            nudge = 1e-6 * (np.abs(margins) + (np.abs(margins).mean() or _typical_size(y)))
             curvatures = (self.derivative(margins + nudge, y) - derivatives) / nudge
         # Where the loss is straight, stand in the parabola that has its value and slope.
         stand_ins = derivatives**2 / (2 * np.abs(values) + 1e-300)
@@ -63,4 +63,32 @@ class UserLoss:
         return values, derivatives, np.where(curvatures > 0, curvatures, safeguard * stand_ins)
 
     def _call(self, method: str, first: Floats, y: Floats) -> Floats:
-        return returned_floats(f"loss.{method}", getattr(self.loss, method)(first, y), first.shape)
+        try:
+            result = getattr(self.loss, method)(first, y)
+            return returned_floats(f"loss.{method}", result, first.shape)
+        except (ValueError, IndexError) as error:
+            if hint := _hint_about_columns(error, y):
+                error.args = (f"{error} (loss.{method} {hint})",)
+            raise
+
+
+def _hint_about_columns(error: Exception, y: Floats) -> str | None:
+    """NumPy raises these errors if the loss was written for a y of the other shape."""
+    if y.ndim == 2 and type(error) is ValueError:
+        return (
+            f"was given rows of y, which has {y.shape[1]} columns. To fit each column on its own, "
+            "use solve_many"
+        )
+    if y.ndim == 1 and str(error).startswith(("too many indices", "too many values to unpack")):
+        return (
+            "was given y as a vector. For rows, y must have several columns. solve_many cannot "
+            "give rows, since each column of its Y is a problem: call solve on a Design instead"
+        )
+    return None
+
+
+def _typical_size(y: Floats) -> float:
+    """Of the targets, or of the first column if they have several."""
+    sizes = np.abs(y if y.ndim == 1 else y[:, 0])
+    sizes = sizes[np.isfinite(sizes)]
+    return float(sizes.mean()) if sizes.any() else 1.0

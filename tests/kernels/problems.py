@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
-from dasvrda import L1L2, GroupLasso, Huber, Loss, Penalty, SmoothedHinge, Tweedie
+from dasvrda import L1L2, GroupLasso, Huber, Loss, NegativeBinomial, Penalty, SmoothedHinge, Tweedie
 
 
 def examples(count):
@@ -69,7 +69,7 @@ class Ball(Penalty):
 
 
 SIGN_LOSSES = ["logistic", "squared_hinge", "smoothed_hinge", SmoothedHinge(2.0)]
-LOG_LOSSES = ["poisson", "gamma", Tweedie(1.4)]
+LOG_LOSSES = ["poisson", "gamma", Tweedie(1.4), NegativeBinomial(0.7)]
 COMPILED_LOSSES = ["squared", "multinomial", *LOG_LOSSES, "huber", Huber(0.3), *SIGN_LOSSES]
 LOSSES = [*COMPILED_LOSSES, "multinomial", PseudoHuber()]
 # Up to 4 outputs, and each number of vectors beyond, have a loop of their own.
@@ -203,6 +203,8 @@ def problems(draw, losses=LOSSES, penalties=tuple(PENALTIES), forms=FORMS, inter
     y[:n_needed] = n_classes - 1 - np.arange(n_needed)
     if loss in LOG_LOSSES:
         y = (y + 0.3 * (loss == "gamma")) * rng.uniform(0.5, 4, n)
+    elif loss == "logistic" and draw(st.booleans()):
+        y = np.where(rng.random(n) < 0.5, y, rng.random(n))  # proportions
     elif loss in SIGN_LOSSES:
         y = 2 * y - 1 if draw(st.booleans()) else y
     elif loss != "multinomial":

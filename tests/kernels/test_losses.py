@@ -7,11 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, special
 
-from dasvrda import Huber, SmoothedHinge, Tweedie
+from dasvrda import Huber, NegativeBinomial, SmoothedHinge, Tweedie, reference
 from dasvrda._kernels.losses import LossKernel, PointwiseLoss
 from dasvrda._kernels.softmax import MultinomialLoss
-from dasvrda._model.losses import model_of
-from dasvrda.reference import _psi
+from dasvrda._model import losses
 
 EPSILON = np.finfo(float).eps
 SIGNS, REALS = [-1.0, 1.0], [-2.5, 0.0, 0.7]
@@ -27,8 +26,21 @@ TARGETS = {
     "gamma": [0.01, 1.0, 30.0],
     Tweedie(1.1): [0.0, 0.2, 30.0],
     Tweedie(1.9): [0.0, 0.2, 30.0],
+    NegativeBinomial(0.05): [0.0, 0.2, 1.0, 30.0],
+    NegativeBinomial(4.0): [0.0, 0.2, 1.0, 30.0],
+    "proportions": [0.0, 1e-3, 0.3, 0.5, 1.0],
 }
 each_loss = pytest.mark.parametrize("loss", TARGETS, ids=str)
+
+
+def model_of(loss):
+    if loss == "proportions":
+        return losses.model_of("logistic").for_labels(np.array([0.5]))
+    return losses.model_of(loss)
+
+
+def _psi(loss, margins, y):
+    return reference._psi("logistic" if loss == "proportions" else loss, margins, y)
 
 
 def grid(loss, margins):
@@ -93,6 +105,36 @@ def test_poisson_counts_in_the_millions():
     assert values.min() >= 0
 
 
+@pytest.fixture
+def mp():
+    """Arithmetic in 400 digits."""
+    context = pytest.importorskip("mpmath").mp
+    with context.workdps(400):
+        yield context
+
+
+def half_deviance(mp, counts, means):
+    return float(sum(n * mp.log(n / mean) for n, mean in zip(counts, means, strict=True) if n))
+
+
+EXCESSES = np.outer([-1, 1], [1e-3, 0.1, 0.499, 0.501, 3, 40]).ravel()
+
+
+@pytest.mark.parametrize("proportion", [1e-100, 1e-9, 0.01, 0.5, 0.7, 1 - 1e-9])
+def test_the_loss_of_a_proportion_keeps_its_digits_near_the_fit(mp, proportion):
+    margins, p = special.logit(proportion) + EXCESSES, mp.mpf(proportion)
+    expected = [half_deviance(mp, (p, 1 - p), (mp.sigmoid(u), mp.sigmoid(-u))) for u in margins]
+    assert_allclose(evaluate("proportions", margins, proportion)[0], expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize("dispersion", [1e-100, 1e-12, 0.1, 50, 1e12])
+@pytest.mark.parametrize("count", [0, 1e-6, 3, 5e9])
+def test_the_negative_binomial_keeps_its_digits_at_any_dispersion(mp, dispersion, count):
+    margins, y, k = np.log(count or 1) + EXCESSES, mp.mpf(count), 1 / mp.mpf(dispersion)
+    expected = [half_deviance(mp, (y, -y - k), (mp.exp(u), -mp.exp(u) - k)) for u in margins]
+    assert_allclose(evaluate(NegativeBinomial(dispersion), margins, count)[0], expected, rtol=1e-9)
+
+
 @each_loss
 def test_derivatives_and_curvatures_are_slopes(loss):
     u, y = grid(loss, np.arange(-5, 5, 0.1) + 0.013)  # clear of the corners
@@ -129,6 +171,10 @@ def test_the_conjugate_meets_fenchel_young_with_equality(loss):
         ("poisson", 0, [-1e-9]),
         ("gamma", 2, [1.0001]),
         (Tweedie(1.5), 0, [-1e-9]),
+        ("proportions", 0.3, [-0.3001, 0.7001]),
+        ("proportions", 0, [-1e-9, 1.0001]),
+        (NegativeBinomial(0.5), 3, [-3.0001, 2.0001]),
+        (NegativeBinomial(0.5), 0, [-1e-9]),
     ],
     ids=str,
 )

@@ -11,7 +11,7 @@ from dasvrda._entry.inputs.design import is_on_dask
 from dasvrda._entry.inputs.given import Data
 from dasvrda._entry.inputs.matrices import as_matrix
 from dasvrda._entry.inputs.on_dask.arrays import aligned
-from dasvrda._entry.inputs.responses import offsets_for, targets_for
+from dasvrda._entry.inputs.responses import label_floats, offsets_for, targets_for
 from dasvrda._rows.memory import Responses
 from dasvrda._rows.subsets import Models, loss_sums
 from dasvrda._types import Floats
@@ -35,7 +35,7 @@ def _sums(models: Models, X: Any, y: Any, sample_weight: Any, offset: Any) -> Fl
     weights, loss = floats("sample_weight", sample_weight).ravel(), models.loss
     if not weights.any():
         return np.zeros(1 + len(models.coefs))
-    targets = loss.encode(targets_for(floats("y", y), len(weights), loss))
+    targets = loss.encode(targets_for(label_floats(y, loss), len(weights), loss))
     responses = Responses(targets, weights, offsets_for(offset, len(weights), loss.n_outputs))
     with np.errstate(all="ignore"):
         sums = loss_sums(as_matrix(X, 1), responses, np.arange(len(weights)), models, 1)

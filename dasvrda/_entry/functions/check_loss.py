@@ -11,11 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dasvrda._arguments import floats, positive_number, require_methods, returned_floats
+from dasvrda._entry.inputs.responses import GREATEST_MAGNITUDE
 from dasvrda._model.losses import Loss
 from dasvrda._model.user_loss import defines_mean
 from dasvrda._types import Flags, Floats
 
 MOST_TARGETS = 25
+# Margins are tried around at most so many values in a row of y.
+MOST_CENTRES = 4
 # Within this of zero nothing may be NaN. Further out, an overflow is excused.
 REACH = 30.0
 # The error allowed in a result, relative to the size of the results around it.
@@ -33,7 +36,8 @@ def check_loss(loss: Loss, y: ArrayLike) -> None:
     loss : Loss
         The loss. `curvature`, `conjugate`, `mean` and `smoothness` are tested if it has them.
     y : array-like
-        Targets of the kind it is meant for, such as ``[-1, 1]`` or those of your data.
+        Targets of the kind it is meant for, such as ``[-1, 1]`` or those of your data. For a loss
+        that takes several columns of y, a matrix of such rows.
 
     Raises
     ------
@@ -57,12 +61,8 @@ def check_loss(loss: Loss, y: ArrayLike) -> None:
     ValueError: loss.derivative is 0.001, but the slope of loss.value is 0.002, at margin 0.001...
     """
     require_methods("loss", loss, ("value", "derivative"), "a Loss")
-    targets = np.unique(floats("y", y))
-    if len(targets) == 0:
-        raise ValueError("y must hold at least one target")
-    spread = np.linspace(0, len(targets) - 1, min(len(targets), MOST_TARGETS)).astype(int)
     with np.errstate(all="ignore"):
-        curves = [_Curve(loss, target) for target in targets[spread].tolist()]
+        curves = [_Curve(loss, target) for target in _some_targets(loss, y)]
         # In this order, because each check trusts what those before it have passed.
         checks = [_check_finite, _check_convex, _check_derivative, _check_continuous]
         if getattr(loss, "smoothness", None) is not None:
@@ -78,20 +78,53 @@ def check_loss(loss: Loss, y: ArrayLike) -> None:
                 check(curve)
 
 
+def _some_targets(loss: Loss, y: ArrayLike) -> Floats:
+    """Numbers, or rows of y, from all over its range."""
+    given = floats("y", y, may_be_infinite=True)
+    if given.size == 0:
+        raise ValueError("y must hold at least one target")
+    has_columns = given.ndim == 2 and given.shape[1] > 1
+    # A loss of plain targets may come with the matrix that `solve_many` is to get.
+    if has_columns and (_takes(loss, given[0]) or not _takes(loss, given[0, 0])):
+        targets = np.unique(given, axis=0)
+        extremes = [*targets.argmin(axis=0), *targets.argmax(axis=0)]  # a flag may be rare
+    else:
+        targets, extremes = np.unique(floats("y", given)), []
+    spread = np.linspace(0, len(targets) - 1, min(len(targets), MOST_TARGETS)).astype(int)
+    return targets.take(np.unique([*spread, *extremes[: 2 * MOST_TARGETS]]), axis=0)
+
+
+def _takes(loss: Loss, target: Floats) -> bool:
+    """Whether the loss gives one value for each margin, if each has a target of this shape."""
+    count = target.size + 1  # so that rows cannot pass for a vector by broadcasting
+    try:
+        return np.shape(loss.value(np.zeros(count), _repeated(target, count))) == (count,)
+    except (ValueError, IndexError, TypeError):
+        return False
+
+
+def _repeated(target: Floats, count: int) -> Floats:
+    return np.full((count, *target.shape), target)
+
+
 class _Curve:
     """The loss for one target, on rising margins. A NaN or an overflow fails no comparison."""
 
-    def __init__(self, loss: Loss, target: float) -> None:
+    def __init__(self, loss: Loss, target: Floats) -> None:
         self.loss, self.target = loss, target
         offsets = np.geomspace(1e-3, REACH, 40)
         offsets = np.concatenate([-offsets, [0.0], offsets])
-        self.margins = np.unique([offsets, target + offsets, target * (1 + offsets)])
+        entries = np.atleast_1d(target)
+        if target.ndim:  # the end of an open interval is no place for a margin
+            entries = entries[np.abs(entries) <= GREATEST_MAGNITUDE]
+        centres = entries[:MOST_CENTRES, None]
+        self.margins = np.unique([offsets, *(centres + offsets), *(centres * (1 + offsets))])
         self.values = self.call("value", self.margins)
         self.slopes = self.call("derivative", self.margins)
         self.value_error, self.slope_error = self._error("value"), self._error("derivative")
 
     def call(self, method: str, first: Floats) -> Floats:
-        result = getattr(self.loss, method)(first.copy(), np.full(len(first), self.target))
+        result = getattr(self.loss, method)(first.copy(), _repeated(self.target, len(first)))
         return returned_floats(f"loss.{method}", result, first.shape).copy()
 
     def _error(self, method: str) -> Floats:
@@ -139,7 +172,9 @@ class _Curve:
             margins = self.margins if at is None else at
             worst = np.where(is_wrong, np.abs(margins - 1e-9), np.inf).argmin()
             what = message.format(*(f"{column[worst]:.6g}" for column in numbers))
-            raise ValueError(f"{what}, at margin {margins[worst]:.6g} and y = {self.target:.6g}")
+            y = ", ".join(f"{entry:.6g}" for entry in np.atleast_1d(self.target))
+            y = f"[{y}]" if self.target.ndim else y
+            raise ValueError(f"{what}, at margin {margins[worst]:.6g} and y = {y}")
 
 
 def _check_finite(curve: _Curve) -> None:

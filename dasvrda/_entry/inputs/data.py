@@ -11,7 +11,7 @@ from dasvrda._entry.inputs.given import Data
 from dasvrda._entry.inputs.memory import require_memory_for_threads
 from dasvrda._entry.inputs.responses import (
     fit_loss_to_labels,
-    moderate_floats,
+    label_floats,
     normalised_weights,
     offsets_for,
     require_finite_intercept,
@@ -36,7 +36,8 @@ def rows_of(data: Data, loss: LossModel, has_intercept: bool, n_threads: int) ->
 def for_many_fits(data: Data, n_threads: int) -> Data:
     """With what would be converted for each fit converted once."""
     if not is_on_dask(data.X):
-        return data._replace(X=source_of(data.X, n_threads), y=floats("y", data.y))
+        X = source_of(data.X, n_threads)
+        return data._replace(X=X, y=floats("y", data.y, may_be_infinite=True))  # a fit checks it
     data = _for_dask(data)
     from dasvrda._entry.inputs.on_dask.arrays import aligned
 
@@ -48,7 +49,7 @@ def labels_and_weights(data: Data) -> tuple[Floats, Floats | None]:
     y, weights = data.y, data.sample_weight if np.ndim(data.sample_weight) else None
     if is_on_dask(y):
         y, weights = sys.modules["dask"].compute(y, weights)
-    y = floats("y", y)
+    y = floats("y", y, may_be_infinite=True)
     y = y[:, 0] if y.shape[1:] == (1,) else y
     return y, None if weights is None else floats("sample_weight", weights).ravel()
 
@@ -75,7 +76,7 @@ def responses_of(
 ) -> tuple[LossModel, Responses]:
     """All but X, which has this shape; and the loss, told of its outputs."""
     n_rows, n_features = shape
-    y = moderate_floats("y", data.y)
+    y = label_floats(data.y, loss)
     loss = with_outputs_for(loss, y.shape)
     y = targets_for(y, n_rows, loss)
     loss = fit_loss_to_labels(loss, y, n_rows, n_features)

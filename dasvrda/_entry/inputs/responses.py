@@ -7,7 +7,7 @@ import numpy as np
 from dasvrda._arguments import floats, non_negative_floats
 from dasvrda._entry.inputs.memory import require_memory_for_shape
 from dasvrda._model.losses import LossModel
-from dasvrda._types import Floats
+from dasvrda._types import Flags, Floats
 
 # Beyond this a square, or a sum of squares, overflows.
 GREATEST_MAGNITUDE = 1e150
@@ -24,9 +24,22 @@ def per_row(name: str, array: Floats, n_rows: int) -> Floats:
 
 
 def with_outputs_for(loss: LossModel, y_shape: tuple[int, ...]) -> LossModel:
-    """The squared loss takes a y with columns, and has an output for each."""
-    has_columns = loss.is_quadratic and len(y_shape) == 2 and y_shape[1] > 1
-    return replace(loss, n_outputs=y_shape[1]) if has_columns else loss
+    """Two losses take a y with columns. The squared loss has an output for each, and a user's
+    loss takes them all for its one margin."""
+    if len(y_shape) != 2 or y_shape[1] <= 1:
+        return loss
+    if not loss.is_built_in:
+        return replace(loss, targets="any", targets_per_output=y_shape[1])
+    return replace(loss, n_outputs=y_shape[1]) if loss.is_quadratic else loss
+
+
+def label_floats(y: object, loss: LossModel) -> Floats:
+    """Among the columns for a user's loss there may be infinities, as the ends of intervals."""
+    if not loss.is_built_in:
+        y = floats("y", y, may_be_infinite=True)
+        if with_outputs_for(loss, y.shape).targets == "any":
+            return y
+    return moderate_floats("y", y)
 
 
 def targets_for(y: Floats, n_rows: int, loss: LossModel) -> Floats:
@@ -80,10 +93,12 @@ def offsets_for(offset: object, n_rows: int, n_outputs: int) -> Floats | None:
 
 
 def fit_loss_to_labels(loss: LossModel, y: Floats, n_rows: int, n_features: int) -> LossModel:
-    """Check that the loss can take these labels, and tell it how many classes there are.
+    """Check that the loss can take these labels, and tell it what they are: proportions, or so
+    many classes.
 
     Only the set of values in `y` matters.
     """
+    loss = loss.for_labels(y)
     loss.target_range.check(y, loss.name)
     if loss.targets == "classes":
         loss = replace(loss, n_outputs=max(int(y.max()) + 1, 2))
@@ -99,3 +114,16 @@ def require_finite_intercept(loss: LossModel, y: Floats) -> None:
             f"y has {lack} (among the rows with weight), so with fit_intercept=True there is no "
             "best intercept"
         )
+
+
+def lacks_best_intercept(loss: LossModel, y: Floats, weights: Floats | None) -> Flags:
+    """For each column of y, whether all its rows with weight have one class, or a count of zero.
+
+    Such a target gets `LossModel.saturating_constant`. The weights are a vector, or have a column
+    for each target. Labels that the loss cannot take give False, and are left to the checks.
+    """
+    y = y.reshape(len(y), -1)
+    has_weight = np.True_ if weights is None else weights.reshape(len(y), -1) > 0
+    least = np.where(has_weight, y, np.inf).min(axis=0)
+    greatest = np.where(has_weight, y, -np.inf).max(axis=0)
+    return np.asarray((least == greatest) & np.isin(least, loss.target_range.extremes))

@@ -27,6 +27,7 @@ def signature(block: Block) -> Floats:
 
 
 def _standardised(trait: Floats) -> Floats:
+    trait[np.isinf(trait)] = 0  # the open end of an interval, for a user's loss
     trait /= np.abs(trait).max() or 1.0
     trait -= trait.mean()
     # A constant with rounding errors in it must not count.

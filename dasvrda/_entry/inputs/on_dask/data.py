@@ -21,6 +21,7 @@ from dasvrda._entry.inputs.matrices import as_matrix
 from dasvrda._entry.inputs.on_dask.arrays import aligned
 from dasvrda._entry.inputs.responses import (
     fit_loss_to_labels,
+    label_floats,
     moderate_floats,
     normalised_weights,
     offsets_for,
@@ -141,7 +142,7 @@ def _features_and_labels(reading: Reading, data: Data) -> tuple[Matrix, Floats]:
     matrix, declared = as_matrix(data.X, 1), (len(reading.rows), reading.n_features)
     if (shape := (matrix.n_rows, matrix.n_columns)) != declared:
         raise ValueError(f"X has a block of shape {shape}, where its chunks say {declared}")
-    return matrix, targets_for(moderate_floats("y", data.y), matrix.n_rows, reading.loss)
+    return matrix, targets_for(label_floats(data.y, reading.loss), matrix.n_rows, reading.loss)
 
 
 def _take_census(reading: Reading, *arrays: Any) -> Census:
@@ -151,17 +152,17 @@ def _take_census(reading: Reading, *arrays: Any) -> Census:
         matrix, y = _features_and_labels(reading, data)
         if n_rows == 0:
             return Census(no_labels, no_labels, (Fraction(0),), no_moments)
-        fit_loss_to_labels(loss, y, n_rows, reading.n_features)
+        own_loss = fit_loss_to_labels(loss, y, n_rows, reading.n_features)
         if data.offset is not None:
             moderate_floats("offset", data.offset)
         weight = _total_weight(data.sample_weight, n_rows)
         weights = normalised_weights(data.sample_weight if weight else None, n_rows)
         rows = MemoryRows.survey(matrix, Responses(y, weights, None), loss, False, 1)
         require_moderate_values(rows)
-    labels, layout = _telling_labels(loss, y), rows.layout
+    labels, layout = _telling_labels(own_loss, y), rows.layout
     if not weight:
         return Census(labels, no_labels, (weight,), no_moments)
-    weighted_labels = labels if weights.all() else _telling_labels(loss, y[weights > 0])
+    weighted_labels = labels if weights.all() else _telling_labels(own_loss, y[weights > 0])
     storage = layout.n_stored, layout.n_bytes, matrix.is_sorted, layout.is_binary
     return Census(labels, weighted_labels, (weight,), np.array(layout.columns), *storage)
 
@@ -174,7 +175,12 @@ def _total_weight(sample_weight: Any, n_rows: int) -> Fraction:
 
 def _telling_labels(loss: LossModel, y: Floats) -> Floats:
     """As few of the labels as the checks need."""
-    return np.unique(y) if loss.targets == "classes" else np.array([y.min(axis=0), y.max(axis=0)])
+    if loss.targets == "classes":
+        return np.unique(y)
+    labels = [y.min(axis=0), y.max(axis=0)]
+    if loss.targets == "proportions":  # its ends alone may be 0 and 1, like those of classes
+        labels.append(np.where(y > 0, y, y.max(axis=0)).min(axis=0))
+    return np.array(labels)
 
 
 def _union(first: Floats, second: Floats) -> Floats:
@@ -206,8 +212,11 @@ def _prepare(order: tuple[Reading, float], *arrays: Any) -> Block:
     data, loss, n_rows = reading.data(arrays), reading.loss, len(reading.rows)
     with _naming(reading.rows):
         matrix, y = _features_and_labels(reading, data)
-        if fit_loss_to_labels(loss, y, n_rows, reading.n_features).n_outputs > loss.n_outputs:
+        own_loss = fit_loss_to_labels(loss, y, n_rows, reading.n_features)
+        if own_loss.n_outputs > loss.n_outputs:
             raise ValueError("y has a class that it had not when it was first read")
+        if own_loss.targets != loss.targets:
+            raise ValueError("y has proportions, which it had not when it was first read")
         weights = share * normalised_weights(data.sample_weight, n_rows)
         offsets = offsets_for(data.offset, n_rows, loss.n_outputs)
     return Block(matrix, Responses(loss.encode(y), weights, offsets))
