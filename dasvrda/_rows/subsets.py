@@ -8,16 +8,13 @@ import numpy as np
 import scipy.sparse
 
 from dasvrda._kernels import buffers
-from dasvrda._kernels.margins import find_margins
 from dasvrda._kernels.matrix import Matrix
-from dasvrda._model.losses import LossModel
-from dasvrda._rows.memory import Curvature, MemoryRows, Predictor, Responses
+from dasvrda._rows.memory import Curvature, MemoryRows, Responses
 from dasvrda._rows.transposing import dense_matrix
-from dasvrda._threads import parts_for
 from dasvrda._types import Floats, Indices
 
-# The most numbers in a copy of rows, in their margins, and in the coefficients for those.
-COPIED_NUMBERS, MARGINS, COEFFICIENTS = 1 << 21, 1 << 18, 1 << 21
+# The most numbers in a copy of rows.
+COPIED_NUMBERS = 1 << 21
 
 
 class Quadratic(NamedTuple):
@@ -46,33 +43,6 @@ def quadratic_of(rows: MemoryRows, subset: Indices, x: Floats, n_threads: int) -
         total = part if total is None else total.plus(part)
     assert total is not None
     return total
-
-
-class Models(NamedTuple):
-    coefs: Floats  # (n_models, K, d)
-    intercepts: Floats  # (n_models, K)
-    loss: LossModel
-
-
-def loss_sums(
-    matrix: Matrix, responses: Responses, subset: Indices, models: Models, n_threads: int
-) -> Floats:
-    """Each model's weighted sum of the loss over the `subset`."""
-    (n_models, n_outputs, n_features), kernel = models.coefs.shape, models.loss.kernel()
-    size = max(1, min(n_models, COEFFICIENTS // (n_features * n_outputs)))
-    sums, subset = np.zeros(n_models), subset[responses.weights[subset] > 0]
-    for first in range(0, n_models, size):
-        some = slice(first, first + size)
-        x = np.ascontiguousarray(models.coefs[some].reshape(-1, n_features).T)
-        shift, count = models.intercepts[some].ravel(), len(sums[some])
-        most_rows = max(MARGINS, matrix.n_rows // 8) // len(shift) + 1
-        for piece, (targets, weights, offsets) in _pieces(matrix, responses, subset, most_rows):
-            offsets = None if offsets is None else np.tile(offsets, count)
-            n_parts = parts_for(piece, n_threads, len(shift))
-            margins = find_margins(piece, Predictor(x, shift, offsets), n_parts)
-            values = kernel.evaluate(margins.reshape(-1, n_outputs), targets.repeat(count, 0), 0)[0]
-            sums[some] += np.einsum("i,ij->j", weights, values.reshape(-1, count))
-    return sums
 
 
 def _pieces(

@@ -70,7 +70,7 @@ def test_folds_of_any_shape_from_gram_matrices(split, name):
 
 def test_a_squared_loss_reads_no_fold_again(monkeypatch):
     monkeypatch.setattr(validation, "Fit", None)
-    monkeypatch.setattr(scoring, "loss_sums", None)
+    monkeypatch.setattr(scoring, "HeldOutRows", None)
     case = make_case("squared", ["fit_intercept"])
     assert np.isfinite(search(case, L1L2(1), n_scales=100, tol=1e-6).losses).all()
 

@@ -6,20 +6,24 @@ from typing import Any
 
 import numpy as np
 
+from dasvrda._entry.folds.measures import CLASSIFIERS, Measure, WholeFold
+from dasvrda._entry.inputs.design import Design, is_on_dask
 from dasvrda._model.losses import LossModel
 from dasvrda._types import Floats, Fold, Indices, where_true
 
 
 def make_folds(
-    folds: Any, y: Floats, loss: LossModel, generator: np.random.Generator
+    folds: Any, X: Any, y: Floats, loss: LossModel, generator: np.random.Generator
 ) -> list[Fold]:
-    """From a count, a fold number for each row, or (train, test) pairs."""
+    """From a count, a fold number for each row, (train, test) pairs, or a splitter of X and y."""
+    if hasattr(folds, "split") and not isinstance(folds, str | bytes | type):
+        folds = _pairs_of_splitter(folds, X, y)
     if isinstance(folds, numbers.Integral) and not isinstance(folds, bool):
         if not 2 <= int(folds) <= len(y):
             raise ValueError(f"folds must be from 2 to the {len(y)} rows of X, but is {folds}")
         return _by_number(_dealt(int(folds), y, loss, generator), range(int(folds)))
     if not isinstance(folds, Iterable) or isinstance(folds, str | bytes):
-        kinds = "a count, a fold number for each row, or (train, test) pairs"
+        kinds = "a count, a fold number for each row, (train, test) pairs, or a splitter"
         raise TypeError(f"folds must be {kinds}, not {folds!r}")
     given: Any = folds if hasattr(folds, "__len__") else list(folds)
     if len(given) == 0:
@@ -34,7 +38,7 @@ def check_folds(
 ) -> None:
     """Each must have weight on both sides, and labels from which a model can be learnt."""
     has_labels = loss.targets in ("signs", "classes") or (
-        has_intercept and loss.targets == "counts"
+        has_intercept and loss.targets in ("counts", "proportions")
     )
     for index, fold in enumerate(folds):
         if weights is not None and not weights[fold.test].any():
@@ -47,6 +51,28 @@ def check_folds(
         lack = loss.target_range.lack(y[is_used], loss.n_outputs) if has_labels else None
         if lack and (has_intercept or y[is_used].min() == y[is_used].max()):
             raise ValueError(f"fold {index} has {lack} among its training rows")
+
+
+def check_test_rows(
+    folds: list[Fold], y: Floats, weights: Floats | None, measure: Measure, keeps_margins: bool
+) -> None:
+    """Each fold's must allow the measure. If their margins are kept, no row may have two."""
+    is_tested = np.zeros(len(y), dtype=bool)
+    for index, (_, test) in enumerate(folds):
+        if isinstance(measure, WholeFold):
+            labels = y[test] if weights is None else y[test[weights[test] > 0]]
+            if lack := measure.lack(labels):
+                raise ValueError(
+                    f"fold {index} has {lack} among its test rows, so it has no {measure.name!r}: "
+                    "use fewer folds, or another measure"
+                )
+        if keeps_margins:
+            if (again := test[is_tested[test]]).size:
+                raise ValueError(
+                    f"keep_margins=True keeps one margin for each row, but fold {index} tests row "
+                    f"{again[0]}, as an earlier fold does"
+                )
+            is_tested[test] = True
 
 
 def training_counts(fold: Fold, n_rows: int) -> Floats:
@@ -69,7 +95,7 @@ def simplified(fold: Fold, n_rows: int) -> Fold:
 
 def _dealt(n_folds: int, y: Floats, loss: LossModel, generator: np.random.Generator) -> Indices:
     """A fold for each row, at random. Each class is spread evenly over the folds."""
-    if loss.targets in ("signs", "classes"):
+    if loss.targets in CLASSIFIERS:
         order = generator.permutation(len(y))
         numbers = np.empty(len(y), dtype=np.int64)
         numbers[order[np.argsort(y[order], kind="stable")]] = np.arange(len(y)) % n_folds
@@ -79,6 +105,18 @@ def _dealt(n_folds: int, y: Floats, loss: LossModel, generator: np.random.Genera
     firsts = generator.integers(n_folds, size=(-(-len(y) // n_folds), 1))
     runs = np.tile(np.arange(n_folds), 2).take(firsts + np.arange(n_folds))
     return np.asarray(runs).ravel()[: len(y)]
+
+
+def _pairs_of_splitter(splitter: Any, X: Any, y: Floats) -> list[Any]:
+    """Rows on Dask are not fetched for it: there it sees only how many they are."""
+    X = np.empty((len(y), 0)) if is_on_dask(X) else X.X if isinstance(X, Design) else X
+    try:
+        return list(splitter.split(X, y))
+    except ValueError as error:
+        raise ValueError(
+            f"folds could not split the rows: {error} If the splitter needs groups, or other "
+            "labels, call it yourself: folds=splitter.split(X, y, groups)"
+        ) from error
 
 
 def _by_number(numbers: Indices, distinct: Iterable[int]) -> list[Fold]:

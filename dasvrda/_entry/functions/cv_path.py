@@ -1,19 +1,22 @@
 """`cv_path`: a path, and how well each of its scales predicts rows that it has not seen."""
 
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dasvrda._arguments import flag
 from dasvrda._drivers.history import Callback
 from dasvrda._drivers.method import Method
 from dasvrda._entry.fitting.display import ProgressLine
 from dasvrda._entry.fitting.fit import Fit
 from dasvrda._entry.fitting.fit_path import Grid, begin_path, fit_path
 from dasvrda._entry.fitting.validation import Validation
+from dasvrda._entry.folds.measures import measure_of
 from dasvrda._entry.folds.scoring import Scorer
-from dasvrda._entry.folds.splitting import check_folds, make_folds
+from dasvrda._entry.folds.splitting import check_folds, check_test_rows, make_folds
 from dasvrda._entry.inputs.data import for_many_fits, labels_and_weights
 from dasvrda._entry.inputs.given import Data
 from dasvrda._entry.inputs.options import Options, Seed, thread_limit
@@ -30,6 +33,8 @@ def cv_path(
     penalty: Penalty,
     *,
     folds: Any = 5,
+    measure: str | Callable[[Floats, Floats, Floats], float] | None = None,
+    keep_margins: bool = False,
     scales: ArrayLike | None = None,
     n_scales: int = 100,
     eps: float = 1e-3,
@@ -49,16 +54,27 @@ def cv_path(
     """Solve a `path`, and choose its scale by cross-validation.
 
     Each fold is fitted on its training rows at the scales of the whole path, and scored by the
-    weighted mean of the loss on its test rows. Folds are weights, so no rows move.
+    `measure` on its test rows. Folds are weights, so no rows move.
 
     Parameters
     ----------
     X, y, loss, penalty
         As in `path`.
-    folds : int, array-like of shape (n_rows,), or iterable of (train, test), default=5
+    folds : int, array-like of shape (n_rows,), iterable of (train, test), or splitter, default=5
         A count, for folds drawn by `random_state`, with each class spread evenly; or the number of
-        each row's fold; or each fold's rows, as indices or masks. Rows that belong together, or
-        that are ordered in time, need one of the last two.
+        each row's fold; or each fold's rows, as indices or masks; or a splitter of scikit-learn's,
+        such as ``TimeSeriesSplit()``. A count does not suit rows that belong together, or that are
+        ordered in time.
+    measure : {"auc", "error", "mse", "mae"} or callable, optional
+        What is measured on each fold's test rows, with their weights. Less is always better. By
+        default it is the mean loss. "auc" is 1 - AUC, and "error" is the share of rows that are
+        put in the wrong class. "mse" and "mae" are the squared and the absolute error of the
+        predicted mean, summed over classes or columns of y. A function is called as
+        ``measure(y, margins, sample_weight)`` for each fold and scale, with the test rows whose
+        weight is positive, and returns a number.
+    keep_margins : bool, default=False
+        Whether to keep each row's held-out margins, as `CVPath.margins`. No row may then be tested
+        in more than one fold.
     scales, n_scales, eps, fit_intercept, sample_weight, offset, tol, max_passes, method, warn
         As in `path`.
     n_threads : int, optional
@@ -76,8 +92,8 @@ def cv_path(
     Raises
     ------
     ValueError
-        If a fold is empty, tests one of its own training rows, or trains on one class. The message
-        names the fold, counting from 0.
+        If a fold is empty, tests one of its own training rows, trains on one class, or has only
+        one for "auc". The message names the fold, counting from 0.
 
     See Also
     --------
@@ -92,6 +108,12 @@ def cv_path(
     >>> cv = dasvrda.cv_path(X, y, "squared", dasvrda.L1L2(l1=1), random_state=0)
     >>> np.flatnonzero(cv.path.coefs[cv.best_1se])
     array([0, 3])
+
+    Choose a classifier by AUC, and predict with it:
+
+    >>> cv = dasvrda.cv_path(X, y > 0, "logistic", dasvrda.L1L2(l1=1), measure="auc")
+    >>> cv.path[cv.best_1se].predict(X[:3]).shape
+    (3,)
     """
     options = Options(
         fit_intercept=fit_intercept,
@@ -103,18 +125,21 @@ def cv_path(
         callback=callback,
     )
     grid = Grid.checked(scales, n_scales, eps)
+    keep_margins = flag("keep_margins", keep_margins)
     with np.errstate(all="ignore"), ProgressLine(verbose) as line:
         data = for_many_fits(Data(X, y, sample_weight, offset), thread_limit(n_threads))
         fit = Fit(data, loss, penalty, options)
         layout, (labels, weights) = fit.rows.layout, labels_and_weights(data)
-        split = make_folds(folds, labels, layout.loss, fit.solver.randomness.generator)
+        split = make_folds(folds, X, labels, layout.loss, fit.solver.randomness.generator)
         check_folds(split, labels, weights, layout.loss, layout.has_intercept)
+        scorer = Scorer(fit.rows, data, measure_of(measure, layout.loss, labels), keep_margins)
+        check_test_rows(split, labels, weights, scorer.measure, keep_margins)
 
         all_scales, start = begin_path(fit, grid, init)
-        validation = Validation(fit, Scorer(fit.rows, data), start.null, split, len(all_scales))
+        validation = Validation(fit, scorer, start.null, split, len(all_scales))
         path, shortfall = fit_path(fit, all_scales, start, line)
         scores = [score[1:] for score in validation.scores(penalty, [path.scales] * len(split))]
-        result = _summary(path, np.array([losses for losses, _ in scores]))
+        result = _summary(path, np.array([losses for losses, _ in scores]), scorer)
     shortfalls = [f"dasvrda {shortfall}"] * bool(shortfall)
     shortfalls += [f"in fold {k}, dasvrda {why}" for k, (_, why) in enumerate(scores) if why]
     if warn and shortfalls:
@@ -122,12 +147,16 @@ def cv_path(
     return result
 
 
-def _summary(path: Path, losses: Floats) -> CVPath:
+def _summary(path: Path, scores: Floats, scorer: Scorer) -> CVPath:
     """The one-standard-error rule is that of Breiman et al. (1984)."""
+    losses = scorer.reported(scores)
     mean, n_folds = losses.mean(axis=0), len(losses)
     error = np.sqrt(((losses - mean) ** 2).sum(axis=0) / (n_folds * max(n_folds - 1, 1)))
     falling = np.argsort(-path.scales, kind="stable")
     ranked = np.where(np.isnan(mean), np.inf, mean)[falling]  # a loss may have overflowed
     best = falling[ranked.argmin()]
     best_1se = falling[(ranked <= ranked.min() + np.nan_to_num(error[best])).argmax()]
-    return CVPath(path, path.scales, losses, mean, error, int(best), int(best_1se))
+    choices = int(best), int(best_1se)
+    return CVPath(
+        path, path.scales, losses, mean, error, *choices, scorer.measure.name, scorer.margins
+    )

@@ -305,7 +305,8 @@ class CVPath:
     scales : ndarray of shape (n_scales,)
         The multiples of the penalty, as in `path`.
     losses : ndarray of shape (n_folds, n_scales)
-        The weighted mean loss on each fold's test rows, without the penalty.
+        The `measure` on each fold's test rows: by default their weighted mean loss, without the
+        penalty. For "auc" it is 1 - AUC.
     mean : ndarray of shape (n_scales,)
         The mean of `losses` over the folds, which count alike.
     standard_error : ndarray of shape (n_scales,)
@@ -314,6 +315,11 @@ class CVPath:
         The index of the scale with the least `mean`; of equals, the largest scale.
     best_1se : int
         The index of the largest scale whose `mean` is within one standard error of the best's.
+    measure : str
+        What `losses` holds: "loss", the name of a built-in measure, or that of your function.
+    margins : ndarray of shape (n_scales, n_rows) or (n_scales, n_rows, n_outputs), or None
+        With ``keep_margins=True``, each row's margin, offset included, by the fold that held it
+        out. It is NaN for a row that no fold tests.
     """
 
     path: Path
@@ -323,10 +329,26 @@ class CVPath:
     standard_error: Floats
     best: int
     best_1se: int
+    measure: str = "loss"
+    margins: Floats | None = None
 
     def __repr__(self) -> str:
+        scale, measured = self.scales[self.best], measure_label(self.measure)
         return (
             f"CVPath({len(self.losses)} folds, {len(self.scales)} scales, "
-            f"best at {self.scales[self.best]:.3g} with loss {self.mean[self.best]:.6g}, "
-            f"best_1se at {self.scales[self.best_1se]:.3g})"
+            f"best at {scale:.3g} with {measured} {self.mean[self.best]:.6g}, "
+            f"best_1se at {self.scales[self.best_1se]:.3g}{self._note_on_grid(scale)})"
         )
+
+    def _note_on_grid(self, best: float) -> str:
+        least, greatest = self.scales.min(), self.scales.max()
+        if least == greatest or least < best < greatest:
+            return ""
+        end, beyond = ("smallest", "smaller") if best == least else ("largest", "larger")
+        return (
+            f"; the best scale is the {end}, at the end of the grid: a {beyond} one may do better"
+        )
+
+
+def measure_label(measure: str) -> str:
+    return "1 - AUC" if measure == "auc" else measure
