@@ -18,6 +18,7 @@ from dasvrda._drivers.stages.theory import restart_interval
 from dasvrda._entry.functions.check_loss import check_loss
 from dasvrda._entry.functions.check_penalty import check_penalty
 from dasvrda._entry.functions.cv_path import cv_path
+from dasvrda._entry.functions.dask_arrays import dask_arrays
 from dasvrda._entry.functions.path import path
 from dasvrda._entry.functions.solve import solve
 from dasvrda._entry.functions.solve_many import solve_many
@@ -49,6 +50,7 @@ __all__ = [
     "check_loss",
     "check_penalty",
     "cv_path",
+    "dask_arrays",
     "path",
     "restart_interval",
     "solve",
