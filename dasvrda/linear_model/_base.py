@@ -102,7 +102,9 @@ class LinearModel:
 
     def _measure(self, metric: Any, finish: Any, X: Any, y: Any, sample_weight: Any) -> float:
         """A metric of y and of what `finish` makes of the margins; if it is None, of `predict`."""
-        y, predicted, weights = _inputs.scoring_data(self, finish, X, y, sample_weight)
+        model, X, y, sample_weight = _inputs.paired(self, X, y, sample_weight)
+        predicted = model.predict(X) if finish is None else model._from_margins(X, finish)
+        y, predicted, weights = _inputs.scoring_data(y, predicted, sample_weight)
         return float(metric(y, predicted, sample_weight=weights))
 
     def _stand_in(self) -> Any:

@@ -10,6 +10,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+import dasvrda
+
 T = TypeVar("T")
 
 
@@ -33,7 +35,7 @@ def as_arrays(*values: Any) -> list[Any]:
     """Dask frames as Dask arrays. Their rows stay paired only if they go through one call."""
     if not any(map(is_lazy, values)):
         return list(values)
-    return list(_collections().as_arrays(*map(_unwrapped, values)))
+    return dasvrda.dask_arrays(*map(_unwrapped, values), find_shapes=False)
 
 
 def _unwrapped(values: Any) -> Any:
@@ -49,14 +51,14 @@ def _unwrapped(values: Any) -> Any:
 
 
 def with_known_width(X: Any) -> Any:
-    return _collections().with_known_shapes(X)[0] if np.isnan(X.shape[1:]).any() else X
+    return dasvrda.dask_arrays(X)[0] if np.isnan(X.shape[1:]).any() else X
 
 
-def together(X: Any, *others: Any) -> list[Any]:
+def together(X: Any, *others: Any, encode: bool = False) -> list[Any]:
     """Beside a lazy X, all that is lazy as Dask arrays of known shape; else all in memory."""
     if not is_lazy(X):
         return gathered(X, *others)
-    return list(_collections().with_known_shapes(*as_arrays(X, *others)))
+    return dasvrda.dask_arrays(*map(_unwrapped, (X, *others)), encode=encode)
 
 
 def gathered(*values: Any) -> list[Any]:
@@ -66,10 +68,6 @@ def gathered(*values: Any) -> list[Any]:
         return list(values)
     computed = iter(import_module("dask").compute(*as_arrays(*lazy)))
     return [next(computed) if is_lazy(value) else value for value in values]
-
-
-def _collections() -> Any:
-    return import_module("dasvrda._entry.inputs.on_dask.collections")
 
 
 def aligned(first: Any, second: Any) -> tuple[Any, Any]:
@@ -120,7 +118,7 @@ def map_rows(function: Callable[[Any], Any], X: Any) -> Any:
     if not is_lazy(X):
         return function(X)
     sample = function(np.zeros((0, X.shape[1]), X.dtype))
-    columns = _as_columns(sample)
+    columns = as_columns(sample)
     # Dask would join blocks in order to drop an axis, which not every sparse type allows.
     outputs = X.rechunk({1: -1}).map_blocks(
         partial(_columns_of, function), chunks=(X.chunks[0], (columns.shape[1],)), meta=columns
@@ -129,8 +127,8 @@ def map_rows(function: Callable[[Any], Any], X: Any) -> Any:
 
 
 def _columns_of(function: Callable[[Any], Any], block: Any) -> Any:
-    return _as_columns(function(block))
+    return as_columns(function(block))
 
 
-def _as_columns(values: Any) -> Any:
+def as_columns(values: Any) -> Any:
     return values[:, None] if values.ndim == 1 else values

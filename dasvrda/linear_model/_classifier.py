@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from typing_extensions import Self
 
 
-def _has_probabilities(classifier: Any) -> bool:
+def is_logistic(classifier: Any) -> bool:
     return getattr(classifier, "loss", "logistic") in ("logistic", "multinomial")
 
 
@@ -41,28 +41,28 @@ class LinearClassifier(LinearModel):
         self.classes_ = labels.classes
 
     def _stand_in(self) -> Any:
-        if _has_probabilities(self):
+        if is_logistic(self):
             return sklearn.linear_model.LogisticRegression()
         return sklearn.svm.LinearSVC()
 
     def decision_function(self, X: Any) -> Any:
         """Return the score of each class; with two classes, a vector for ``classes_[1]``."""
-        return self._from_margins(X, _scores)
+        return self._from_margins(X, scores_of)
 
     def predict(self, X: Any) -> Any:
         """Return the class with the highest score, for each row."""
         check_is_fitted(self)
         return self._from_margins(X, partial(best_classes, self.classes_))
 
-    @available_if(_has_probabilities)  # type: ignore[untyped-decorator]
+    @available_if(is_logistic)  # type: ignore[untyped-decorator]
     def predict_proba(self, X: Any) -> Any:
         """Return the probability of each class, in the order of `classes_`."""
         return self._from_margins(X, probabilities)
 
-    @available_if(_has_probabilities)  # type: ignore[untyped-decorator]
+    @available_if(is_logistic)  # type: ignore[untyped-decorator]
     def predict_log_proba(self, X: Any) -> Any:
         """Return the logarithm of `predict_proba`, which is finite even where that is 0."""
-        return self._from_margins(X, _log_probabilities)
+        return self._from_margins(X, log_probabilities)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the accuracy of the predictions for X."""
@@ -81,26 +81,26 @@ class LinearClassifier(LinearModel):
         return self
 
 
-def _scores(margins: Any) -> Any:
+def scores_of(margins: Any) -> Any:
     if margins.shape[1] == 2:  # the multinomial loss on two classes
         return margins[:, 1] - margins[:, 0]
     return margins[:, 0] if margins.shape[1] == 1 else margins
 
 
 def best_classes(classes: NDArray[Any], margins: Any) -> Any:
-    scores = _scores(margins)
+    scores = scores_of(margins)
     return classes[(scores > 0).astype(np.intp) if scores.ndim == 1 else scores.argmax(axis=1)]
 
 
 def probabilities(margins: Any) -> Any:
-    scores = _scores(margins)
+    scores = scores_of(margins)
     if scores.ndim == 1:
         return scipy.special.expit(np.column_stack([-scores, scores]))
     return scipy.special.softmax(scores, axis=1)
 
 
-def _log_probabilities(margins: Any) -> Any:
-    scores = _scores(margins)
+def log_probabilities(margins: Any) -> Any:
+    scores = scores_of(margins)
     if scores.ndim == 1:
         return scipy.special.log_expit(np.column_stack([-scores, scores]))
     return scipy.special.log_softmax(scores, axis=1)

@@ -11,26 +11,38 @@ from sklearn.utils import assert_all_finite, check_array, column_or_1d
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from dasvrda import Design
-from dasvrda.linear_model import _blocks
+from dasvrda.linear_model import _blocks, _tables
 from dasvrda.linear_model._parameters import Floats
 
 
 def training_data(
     estimator: Any, X: Any, y: Any, sample_weight: Any, *, may_have_columns: bool = False
 ) -> tuple[Any, Any, Any]:
-    """What `features`, `target` and `weights` make of the arguments of `fit`.
+    """What `features`, `target` and `weights` make of the arguments of `fit`."""
+    X, y, sample_weight = training_features(estimator, X, y, sample_weight)
+    y = target(estimator, X, y, may_have_columns=may_have_columns)
+    return X, y, weights(X, y, sample_weight)
 
-    A `Design` in memory stays one. Whatever is not the solver sees through it by `matrix_of`.
+
+def training_features(estimator: Any, X: Any, *others: Any, encode: bool = False) -> list[Any]:
+    """X as the solver is to get it, and the other arguments of `fit` with their rows paired to it.
+
+    With `encode`, a categorical column becomes a feature for each level. Without, it is read as
+    numbers, as in scikit-learn. A `Design` in memory stays one if it means the same by its columns.
+    Whatever is not the solver sees through it by `matrix_of`.
     """
     design, X = X if isinstance(X, Design) else None, _given(X)
-    rows, y, sample_weight = _blocks.together(X, y, sample_weight)
+    rows, *rest = _blocks.together(X, *others, encode=encode)
+    if encode:
+        _tables.note_columns(estimator, X)
+        return [rows if _blocks.is_lazy(X) else design or Design(X), *rest]
     if _blocks.is_lazy_frame(X):  # which has the names of the columns
         _check_columns(estimator, X, reset=True)
     else:
         rows = features(estimator, rows, reset=True)
-    y = target(estimator, rows, y, may_have_columns=may_have_columns)
-    sample_weight = weights(rows, y, sample_weight)
-    return rows if design is None or _blocks.is_lazy(rows) else design, y, sample_weight
+    if design is None or _blocks.is_lazy(rows) or _tables.has_levels(X):
+        return [rows, *rest]
+    return [design, *rest]
 
 
 def _given(X: Any) -> Any:
@@ -54,20 +66,19 @@ def for_many_fits(X: Any, n_threads: int | None) -> Any:
     return Design(X) if n_threads is None else reusable(X)
 
 
-def scoring_data(
-    estimator: Any, finish: Any, X: Any, y: Any, sample_weight: Any
-) -> tuple[Any, Any, Any]:
-    """The targets, the predictions for X and the weights, in memory and paired row by row."""
+def paired(estimator: Any, X: Any, *others: Any) -> list[Any]:
+    """A fitted estimator that takes X as it is returned, X, and others whose rows pair with it."""
     check_is_fitted(estimator)
     X = _given(X)
     if _blocks.is_lazy_frame(X):
         _check_columns(estimator, X, reset=False)
         estimator = _without_names(estimator)
-    X, y, sample_weight = _blocks.as_arrays(X, y, sample_weight)
-    y, sample_weight = _plain("y", y), _plain("sample_weight", sample_weight)
-    predicted = estimator.predict(X) if finish is None else estimator._from_margins(X, finish)
-    y, predicted, sample_weight = _blocks.gathered(y, predicted, sample_weight)
-    return y, predicted, sample_weight
+    return [estimator, *_blocks.as_arrays(X, *others)]
+
+
+def scoring_data(y: Any, predicted: Any, sample_weight: Any) -> list[Any]:
+    """Those three in memory, from one computation."""
+    return _blocks.gathered(_plain("y", y), predicted, _plain("sample_weight", sample_weight))
 
 
 def _without_names(estimator: Any) -> Any:
@@ -127,6 +138,8 @@ def _check_columns(estimator: Any, X: Any, *, reset: bool) -> None:
 
 
 def float_type(X: Any) -> type[np.floating[Any]]:
+    if _tables.has_levels(X):
+        return np.float64
     dtype = matrix_of(X).dtype
     return np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64
 
@@ -182,7 +195,9 @@ def target(estimator: Any, X: Any, y: Any, *, may_have_columns: bool = False) ->
     if type(y) is np.ndarray and y.ndim == 1 and y.dtype.kind in "biuf":
         pass  # `solve` or `labels_of` will check its values
     elif not _blocks.is_lazy(y):
-        y = check_array(y, ensure_2d=False, dtype=None, input_name="y", ensure_min_samples=0)
+        # `solve` checks the values of columns: a loss may allow infinities there.
+        checks = {"ensure_min_samples": 0, "ensure_all_finite": not may_have_columns}
+        y = check_array(y, ensure_2d=False, dtype=None, input_name="y", **checks)
         y = y if may_have_columns else column_or_1d(y, warn=True)
     elif not may_have_columns and y.shape[1:] == (1,):
         y = y[:, 0]
@@ -212,6 +227,39 @@ def weights(X: Any, y: Any, sample_weight: Any) -> Any:
     return vector
 
 
+def offsets(rows: Any, offset: Any, n_outputs: int) -> Any:
+    """None, a vector, or a matrix with a column for each of several outputs."""
+    if offset is None:
+        return None
+    offset = _plain("offset", offset)
+    if _blocks.is_lazy(offset):
+        offset = offset.map_blocks(_checked_offsets, meta=np.empty((0,) * offset.ndim))
+    else:
+        offset = _checked_offsets(offset)
+    if offset.ndim == 0:
+        return np.broadcast_to(offset, rows.shape[:1])
+    if offset.shape[1:] not in ((), (1,), (n_outputs,)):
+        columns = f", or a column for each of {n_outputs} outputs" if n_outputs > 1 else ""
+        raise ValueError(
+            f"offset must have one value for each row{columns}, but has shape {offset.shape}"
+        )
+    _require_length("offset", offset, rows)
+    return offset[:, 0] if offset.shape[1:] == (1,) else offset
+
+
+def _checked_offsets(values: Any) -> Floats:
+    array = _real_array("offset", values)
+    assert_all_finite(array.ravel(), input_name="offset")
+    return array
+
+
+def _real_array(name: str, values: Any) -> Floats:
+    array = np.asarray(values)
+    if array.dtype.kind not in "biufO":
+        raise ValueError(f"{name} must hold real numbers, not {array.dtype}")
+    return np.asarray(_from_objects(name, array), np.float64)
+
+
 def total_weight(weights: Any, n_rows: int) -> float:
     if weights is None:
         return n_rows
@@ -222,10 +270,7 @@ def total_weight(weights: Any, n_rows: int) -> float:
 
 
 def checked_weights(values: Any) -> Floats:
-    array = np.asarray(values)
-    if array.dtype.kind not in "biufO":
-        raise ValueError(f"sample_weight must hold real numbers, not {array.dtype}")
-    array = array.astype(np.float64, copy=False)
+    array = _real_array("sample_weight", values)
     assert_all_finite(array.ravel(), input_name="sample_weight")
     if (array < 0).any():
         raise ValueError(f"sample_weight must not be negative, but holds {array.min():g}")

@@ -1,5 +1,6 @@
 """The calls of `solve` and `path` that make up a fit."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,12 @@ class Job(NamedTuple):
     default_intercepts: Floats
     #: Whether each column of y is a problem of its own, which may have its own weights.
     are_apart: bool = False
+    #: A vector, or a matrix with a column for each of the `outputs`.
+    offset: Any = None
+
+    def shifted_by(self, offset: Any) -> "Job":
+        """A matrix of offsets has a column for every row of `coef_`."""
+        return self._replace(offset=offset[:, self.outputs] if np.ndim(offset) == 2 else offset)
 
 
 class Model(NamedTuple):
@@ -28,6 +35,7 @@ class Model(NamedTuple):
     intercept: Floats
     gaps: Floats  # for each problem
     n_iter: NDArray[np.int32]
+    results: Sequence[dasvrda.Result] = ()
 
 
 class Models(NamedTuple):
@@ -104,7 +112,7 @@ def solve_job(
         return []
     if init is not None:
         init = init[job.outputs if len(job.outputs) > 1 else job.outputs[0]]
-    keywords = {"sample_weight": job.weights, **settings.keywords()}
+    keywords = {"sample_weight": job.weights, "offset": job.offset, **settings.keywords()}
     if not job.are_apart:
         return [dasvrda.solve(X, job.y, job.loss, penalty, init=init, **keywords)]
     inits = None if init is None else list(init)
@@ -120,7 +128,7 @@ def assemble(job: Job, results: list[dasvrda.Result], n_features: int, settings:
     for place, result in zip(places, results, strict=True):
         coef[place], intercept[place] = result.coef, result.intercept
     gaps = np.array([result.gap for result in results])
-    return Model(coef, intercept, gaps, settings.iterations([r.n_passes for r in results]))
+    return Model(coef, intercept, gaps, settings.iterations([r.n_passes for r in results]), results)
 
 
 def default_strengths(X: Any, job: Job, penalty: Any, settings: Settings, **grid: Any) -> Floats:

@@ -17,6 +17,10 @@ NAMESAKES = {
     if hasattr(package, name)
 }
 
+RELEASE = tuple(int(part) for part in sklearn.__version__.split(".")[:2])
+# The docs list these as absent: scikit-learn has dropped them since 1.6.
+DROPPED = {"multi_class", "n_alphas"}
+
 # Set to solve small problems quickly and tightly, each to a unique optimum.
 PLAIN = [
     ours.LogisticRegression(l1_ratio=0.5, tol=1e-10),
@@ -29,6 +33,37 @@ CROSS_VALIDATED = [
     ours.ElasticNetCV(alphas=[10.0, 0.05], cv=2, tol=1e-10),
 ]
 ALL = PLAIN + CROSS_VALIDATED
+
+
+def their_defaults(name):
+    defaults = NAMESAKES[name]().get_params()
+    if name != "LinearSVC":
+        defaults = {key: value for key, value in defaults.items() if key not in DROPPED}
+    return defaults
+
+
+def namesake(name, **parameters):
+    """scikit-learn's estimator, with the parameters respelt so that they mean the same."""
+    known = NAMESAKES[name]().get_params()
+    if isinstance(parameters.get("alphas"), int) and RELEASE < (1, 7):
+        parameters["n_alphas"] = parameters.pop("alphas")
+    if "penalty" in parameters and "penalty" not in known:
+        meanings = {"l1": {"l1_ratio": 1}, None: {"C": np.inf}}
+        parameters |= meanings.get(parameters.pop("penalty"), {})
+        if name == "LogisticRegressionCV" and "l1_ratio" in parameters:
+            parameters["l1_ratios"] = [parameters.pop("l1_ratio")]
+    elif (
+        name.startswith("Logistic")
+        and RELEASE < (1, 8)
+        and {"l1_ratio", "l1_ratios"} & {*parameters}
+    ):
+        parameters.setdefault("penalty", "elasticnet")
+    return NAMESAKES[name](**parameters)
+
+
+def skip_if_balanced_otherwise(parameters):
+    if parameters.get("class_weight") == "balanced" and RELEASE < (1, 7):
+        pytest.skip("this scikit-learn balances the classes without their sample weights")
 
 
 def name_of(estimator):
@@ -53,6 +88,11 @@ def problem_for(estimator, **shape):
 
 def fitted(estimator, *data, **parameters):
     return clone(estimator).set_params(**parameters).fit(*data)
+
+
+def assert_same_array(first, second, atol):
+    assert (first.shape, first.dtype) == (second.shape, second.dtype)
+    np.testing.assert_allclose(first, second, atol=atol)
 
 
 def assert_same_model(first, second, atol=1e-3):

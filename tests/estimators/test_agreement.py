@@ -10,11 +10,15 @@ from sklearn import svm
 from dasvrda import L1L2, Huber
 from dasvrda import linear_model as ours
 from tests.estimators.problems import (
+    RELEASE,
     assert_same_model,
     classification,
     logistic_objective,
+    namesake,
     regression,
+    skip_if_balanced_otherwise,
     squared_objective,
+    their_defaults,
 )
 
 # scikit-learn is between two spellings of these parameters, and warns of either.
@@ -23,12 +27,8 @@ pytestmark = pytest.mark.filterwarnings(
 )
 
 
-def their_logistic(**parameters):
-    """Spelt without `penalty` where scikit-learn no longer has it."""
-    if "penalty" not in theirs.LogisticRegression().get_params():
-        meanings = {"l1": {"l1_ratio": 1}, None: {"C": np.inf}}
-        parameters |= meanings.get(parameters.pop("penalty", "l2"), {})
-    return theirs.LogisticRegression(**parameters)
+# Before 1.8 these had other defaults of the same meaning.
+RESPELT = {"penalty", "l1_ratio", "alphas"} if RELEASE < (1, 8) else set()
 
 
 def assert_same_layout(first, second, names):
@@ -44,11 +44,11 @@ def assert_same_layout(first, second, names):
     "name", ["LogisticRegression", "LogisticRegressionCV", "ElasticNet", "ElasticNetCV"]
 )
 def test_their_parameters_run_here_and_have_the_same_defaults(name):
-    defaults = getattr(theirs, name)().get_params()
+    defaults = their_defaults(name)
     model = getattr(ours, name)()
     different = {key for key, value in defaults.items() if model.get_params()[key] != value}
     in_flux = {key for key in defaults if defaults[key] in ("warn", "deprecated")}
-    assert different <= {"tol", "max_iter", "solver", "l1_ratios"} | in_flux
+    assert different <= {"tol", "max_iter", "solver", "l1_ratios"} | RESPELT | in_flux
     X, y = classification()
     few = {"alphas": 2} if name.endswith("CV") else {}
     assert model.set_params(**defaults | few).fit(X, y).coef_.size == 5
@@ -69,11 +69,14 @@ def test_their_parameters_run_here_and_have_the_same_defaults(name):
     ids=str,
 )
 def test_logistic_regression(parameters, n_classes):
+    skip_if_balanced_otherwise(parameters)
     X, y = classification(n_classes)
     weights = np.linspace(0.5, 2, len(y))
     mine = ours.LogisticRegression(**parameters, solver="saga", tol=1e-11).fit(X, y, weights)
     solver = "saga" if "l1" in str(parameters) else "newton-cg"
-    reference = their_logistic(**parameters, solver=solver, tol=1e-9, max_iter=10**5)
+    reference = namesake(
+        "LogisticRegression", **parameters, solver=solver, tol=1e-9, max_iter=10**5
+    )
     reference.fit(X, y, weights)
     assert_allclose(mine.predict_proba(X), reference.predict_proba(X), atol=1e-4)
     assert_allclose(np.exp(mine.predict_log_proba(X)), reference.predict_proba(X), atol=1e-4)
@@ -114,10 +117,10 @@ def test_logistic_regression_cv(n_classes, parameters, is_legacy):
     shared = {"cv": 2, "scoring": "neg_log_loss", **parameters}
     if is_legacy != "default":
         shared["use_legacy_attributes"] = is_legacy
-    if lacking := set(shared) - set(theirs.LogisticRegressionCV().get_params()):
+    if lacking := set(shared) - {"penalty"} - set(theirs.LogisticRegressionCV().get_params()):
         pytest.skip(f"this scikit-learn has no {lacking}")
     mine = ours.LogisticRegressionCV(**shared, tol=1e-11).fit(*data)
-    reference = theirs.LogisticRegressionCV(**shared, solver="saga", tol=1e-8, max_iter=10**5)
+    reference = namesake("LogisticRegressionCV", **shared, solver="saga", tol=1e-8, max_iter=10**5)
     reference.fit(*data)
     names = ["C_", "Cs_", "l1_ratio_", "l1_ratios_", "scores_", "coefs_paths_", "n_iter_", "coef_"]
     assert_same_layout(mine, reference, names)
@@ -141,7 +144,7 @@ def test_logistic_regression_cv(n_classes, parameters, is_legacy):
 def test_elastic_net_cv(parameters):
     data = *regression(), np.linspace(0.5, 2, 60)
     mine = ours.ElasticNetCV(**parameters, cv=2, tol=1e-12).fit(*data)
-    reference = theirs.ElasticNetCV(**parameters, cv=2, tol=1e-12).fit(*data)
+    reference = namesake("ElasticNetCV", **parameters, cv=2, tol=1e-12).fit(*data)
     assert_same_layout(mine, reference, ["alphas_", "mse_path_", "coef_", "n_iter_", "dual_gap_"])
     assert_allclose(mine.alphas_, reference.alphas_)
     assert_allclose(mine.mse_path_, reference.mse_path_, rtol=1e-4)
@@ -188,7 +191,9 @@ def test_a9a_ridge_logistic(dataset):
 def test_rcv1sub_l1_logistic_as_ported_code_calls_it(dataset):
     X, y = (part[::3] for part in dataset("rcv1sub"))
     shared = {"penalty": "l1", "C": 0.5, "fit_intercept": False}
-    reference = their_logistic(**shared, solver="liblinear", tol=1e-6, random_state=0)
+    reference = namesake(
+        "LogisticRegression", **shared, solver="liblinear", tol=1e-6, random_state=0
+    )
     reference.fit(with_short_indices(X), y)
     mine = ours.LogisticRegression(**shared, solver="saga", tol=1e-4, max_iter=20).fit(X, y)
     excess = logistic_objective(mine, X, y, 0.5, 1) - logistic_objective(reference, X, y, 0.5, 1)

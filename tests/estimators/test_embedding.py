@@ -5,7 +5,6 @@ import doctest
 import gc
 import pickle
 import pickletools
-import signal
 import subprocess
 import sys
 import threading
@@ -129,16 +128,29 @@ def test_pickles_name_only_public_objects(estimator):
     assert not [name for name in vars(model) if name.startswith("_")]
 
 
-def test_nothing_private_is_imported():
-    names, folder = [], Path(ours.__file__).parent
-    for file in set(folder.glob("*.py")) - {folder / "_validation.py"}:  # it shares cv_path's folds
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                names += [f"{getattr(node, 'module', '')}.{alias.name}" for alias in node.names]
-    assert "sklearn.base.BaseEstimator" in names
+def names_used_by(file):
+    """Dotted names: those imported, those in `import_module`, and the attributes of `dasvrda`."""
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Call) and getattr(node.func, "id", "") == "import_module":
+            yield node.args[0].value
+        elif isinstance(node, ast.Attribute) and getattr(node.value, "id", "") == "dasvrda":
+            yield f"dasvrda.{node.attr}"
+
+
+def test_only_public_names_are_used():
+    files = Path(ours.__file__).parent.glob("*.py")
+    names = {name for file in files for name in names_used_by(file)}
+    names = {name for name in names if not name.startswith("dasvrda.linear_model")}
+    assert {"dasvrda.solve", "sklearn.base.BaseEstimator", "dask.array"} <= names
+    names.remove("dasvrda._publishing.publish")  # it names the package's classes, and fits nothing
+    of_dasvrda = {name.removeprefix("dasvrda.") for name in names if name.startswith("dasvrda.")}
+    assert of_dasvrda <= set(dasvrda.__all__)
     # skl2onnx has no public way to its converters, and _safe_indexing is documented.
-    allowed = ("dasvrda.linear_model.", "skl2onnx.", "sklearn.utils._safe_indexing")
-    allowed += ("dasvrda._publishing.",)
+    allowed = ("skl2onnx.", "sklearn.utils._safe_indexing")
     assert not [name for name in names if "._" in name and not name.startswith(allowed)]
 
 
@@ -204,8 +216,11 @@ def test_folds_give_one_model_in_batches_of_any_size_and_on_any_threads(estimato
 
 
 def test_an_interrupt_leaves_no_thread_at_work():
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
     X, y = classification()
-    model = ours.LogisticRegressionCV(cv=2, scoring=lambda *_: signal.raise_signal(signal.SIGINT))
+    model = ours.LogisticRegressionCV(cv=2, scoring=interrupt)
     threads = set(threading.enumerate())
     with pytest.raises(KeyboardInterrupt):
         model.fit(X, y)

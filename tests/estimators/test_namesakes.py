@@ -15,10 +15,14 @@ from sklearn.svm import SVC
 from dasvrda import linear_model as ours
 from tests.estimators.problems import (
     NAMESAKES,
+    assert_same_array,
     assert_same_model,
     classification,
     fitted,
+    namesake,
     regression,
+    skip_if_balanced_otherwise,
+    their_defaults,
 )
 
 X, TARGET = regression()
@@ -59,9 +63,11 @@ every_case = pytest.mark.parametrize(
 
 @pytest.mark.parametrize("name", sorted({name for name, _, _ in CASES}))
 def test_parameters_and_defaults(name):
-    mine, reference = getattr(ours, name)().get_params(), NAMESAKES[name]().get_params()
+    mine, reference = getattr(ours, name)().get_params(), their_defaults(name)
     settled = {
-        key: value for key, value in reference.items() if value not in ("warn", "deprecated")
+        key: value
+        for key, value in reference.items()
+        if value not in ("warn", "deprecated") and (key, value) != ("alphas", None)  # 100, in 1.6
     }
     assert {key: mine[key] for key in settled} == settled
     assert mine.keys() - reference.keys() <= {"l1_ratio"}  # which the GLMs gained in 1.10
@@ -78,7 +84,8 @@ def test_it_is_an_instance_and_inherits_no_arithmetic(name):
 
 @every_case
 def test_optimum_and_attributes(name, parameters, y):
-    reference = NAMESAKES[name](**parameters, tol=1e-9, max_iter=10**6)
+    skip_if_balanced_otherwise(parameters)
+    reference = namesake(name, **parameters, tol=1e-9, max_iter=10**6)
     if "sample_weight" not in inspect.signature(reference.fit).parameters:
         weights = ()
     else:
@@ -88,7 +95,7 @@ def test_optimum_and_attributes(name, parameters, y):
         mine = getattr(ours, name)(**parameters, tol=1e-10).fit(rows, y, *weights)
         assert_same_model(mine, reference)
     rows = X + np.sin(X + 1) / 10  # a hinge leaves training rows exactly between two classes
-    assert_allclose(mine.predict(rows), reference.predict(rows), atol=1e-3, strict=True)
+    assert_same_array(mine.predict(rows), reference.predict(rows), atol=1e-3)
     assert mine.score(rows, y) == pytest.approx(reference.score(rows, y), abs=1e-4)
     for key, value in vars(reference).items():
         if key.endswith("_") and value is not None:

@@ -15,7 +15,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils import get_tags
 
 from dasvrda import linear_model as ours
-from tests.estimators.problems import NAMESAKES, classification, regression
+from tests.estimators.problems import DROPPED, NAMESAKES, classification, regression
 
 CLASSES = [name for name in NAMESAKES if name[0].isupper()]
 X, TARGET = regression()
@@ -56,8 +56,7 @@ def test_the_namesakes_parameters_tags_and_attributes(name):
         for key, value in reference.get_params().items()
         if not (isinstance(value, str) and value in ("warn", "deprecated"))
     }
-    settled.pop("n_alphas", None)  # listed among the differences
-    model = getattr(ours, name)(**settled)
+    model = getattr(ours, name)(**{key: settled[key] for key in settled.keys() - DROPPED})
     assert get_tags(model).estimator_type == get_tags(reference).estimator_type
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of their own defaults, which are about to change

@@ -7,14 +7,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from numpy.testing import assert_allclose
 from sklearn import linear_model as theirs
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import _logistic, _ridge, _sag
 
 import dasvrda
 from examples import sag_solver as example
-from tests.estimators.problems import assert_same_model, classification, fitted, regression
+from tests.estimators.problems import (
+    assert_same_array,
+    assert_same_model,
+    classification,
+    fitted,
+    regression,
+)
 
 WEIGHTS = np.linspace(0.5, 2, 60)
 
@@ -38,8 +43,8 @@ def test_return_values(loss, data, is_saga):
     arguments = *data, WEIGHTS, loss, 2.0, 3.0, 10**5, 1e-6, 0, 0
     coef, n_iter, memory = example.sag_solver(*arguments, is_saga=is_saga)
     expected, _, their_memory = _sag.sag_solver(*arguments, is_saga=is_saga)
-    assert_allclose(coef, expected, atol=1e-4, strict=True)
-    assert_allclose(memory["coef"], their_memory["coef"], atol=1e-4, strict=True)
+    assert_same_array(coef, expected, atol=1e-4)
+    assert_same_array(memory["coef"], their_memory["coef"], atol=1e-4)
     assert example.sag_solver(*arguments, warm_start_mem=memory, is_saga=is_saga)[1] < n_iter
 
 

@@ -2,8 +2,9 @@
 
 import warnings
 
+import pytest
 from sklearn.base import clone
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.estimator_checks import estimator_checks_generator
 
 from dasvrda import linear_model
 
@@ -25,9 +26,15 @@ ESTIMATORS = [
     linear_model.DASVRDAClassifier(),
     linear_model.DASVRDARegressor(),
 ]
+# scikit-learn 1.6's `parametrize_with_checks` gives pytest a generator, which it no longer takes.
+CHECKS = [pair for estimator in ESTIMATORS for pair in estimator_checks_generator(estimator)]
 
 
-@parametrize_with_checks(ESTIMATORS)
+def name_of(value):
+    return type(value).__name__ if hasattr(value, "fit") else getattr(value, "func", value).__name__
+
+
+@pytest.mark.parametrize(("estimator", "check"), CHECKS, ids=name_of)
 def test_check(estimator, check):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The least populated class")  # from their splitter
