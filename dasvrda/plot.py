@@ -1,4 +1,4 @@
-"""Convergence curves, coefficient paths and held-out losses, on Matplotlib axes."""
+"""Convergence curves, coefficient paths and held-out measures, on Matplotlib axes."""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -6,10 +6,14 @@ from typing import Literal
 import numpy as np
 
 from dasvrda import CVPath, Path, Result
+from dasvrda._entry.results.margins import LinearModels, count_nonzero, is_sparse
+from dasvrda._entry.results.types import measure_label
+from dasvrda._types import Floats, Indices
 
 try:
     from matplotlib.axes import Axes
     from matplotlib.collections import LineCollection
+    from matplotlib.lines import Line2D
 except ImportError as error:
     raise ImportError("dasvrda.plot needs Matplotlib: pip install 'dasvrda[plot]'") from error
 
@@ -17,6 +21,8 @@ __all__ = ["convergence", "cv", "path"]
 
 # Matplotlib has ten colours. Further coefficients are drawn in grey, and are not in the legend.
 _MOST_NAMED = 10
+# So many counts of non-zero coefficients fit along the top of a small plot.
+_MOST_COUNTS = 7
 
 
 def convergence(
@@ -81,18 +87,23 @@ def convergence(
     return ax
 
 
-def path(path: Path, *, feature_names: Sequence[str] | None = None, ax: Axes | None = None) -> Axes:
+def path(
+    path: Path | CVPath, *, feature_names: Sequence[str] | None = None, ax: Axes | None = None
+) -> Axes:
     """Draw each coefficient against the scale of the penalty, which falls from left to right.
 
-    The ten coefficients that grow largest are coloured and named, the others are grey, and those
-    that stay at zero are left out.
+    The ten strongest coefficients are coloured and named, the others are grey, and those that stay
+    at zero are left out. A coefficient's strength is its greatest size times the standard deviation
+    of its feature, so it does not depend on the feature's units. The top edge counts the non-zero
+    coefficients.
 
     Parameters
     ----------
-    path : Path
-        An answer of `dasvrda.path`.
+    path : Path or CVPath
+        An answer of `dasvrda.path`, or of `dasvrda.cv_path`, whose two choices are then marked.
     feature_names : sequence of str, optional
-        A name for each feature, for the legend. By default they are numbered.
+        A name for each feature, for the legend. By default they are the path's own, if X was a
+        frame, and else numbers.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, in a new figure.
 
@@ -109,34 +120,39 @@ def path(path: Path, *, feature_names: Sequence[str] | None = None, ax: Axes | N
     >>> [line.get_label() for line in ax.lines]
     ['dose', 'age']
     """
-    if not isinstance(path, Path):
-        raise TypeError(f"path must be a result of dasvrda.path, not {path!r}")
-    n_features = path.coefs.shape[-1]
-    names = _names("feature_names", feature_names, n_features, "feature")
-    order = np.argsort(-path.scales)
-    scales, coefs = path.scales[order], path.coefs.reshape(len(order), -1)
-    peaks = np.maximum(coefs.max(axis=0), -coefs.min(axis=0))
-    ranked = np.argsort(-peaks, kind="stable")[: np.count_nonzero(peaks)]
-    curves = coefs[np.ix_(order, ranked)].T
+    if not isinstance(path, Path | CVPath):
+        raise TypeError(f"path must be a result of dasvrda.path or dasvrda.cv_path, not {path!r}")
+    whole = path.path if isinstance(path, CVPath) else path
+    models = LinearModels.of(whole.coefs, whole.intercepts)
+    if feature_names is None and whole.feature_names is not None:
+        # Matplotlib would take a level such as "$5 to $10" for a formula.
+        feature_names = [name.replace("$", r"\$") for name in whole.feature_names]
+    names = _names("feature_names", feature_names, models.n_features, "feature")
+    order = np.argsort(-whole.scales)
+    places, curves = _strongest_first(models, whole._context.deviations)
+    scales, curves = whole.scales[order], curves[:, order]
 
     ax = ax or _new_axes()
     ax.set(xscale="log", xlabel="scale of the penalty", ylabel="coefficient")
-    for index, curve in zip(ranked[:_MOST_NAMED].tolist(), curves, strict=False):
-        class_, feature = divmod(index, n_features)
-        label = names[feature] + (f", class {class_}" if path.coefs.ndim == 3 else "")
-        ax.plot(scales, curve, label=label, marker="." if len(scales) < 20 else "")
+    lines = []
+    for place, curve in zip(places[:_MOST_NAMED].tolist(), curves, strict=False):
+        class_, feature = divmod(place, models.n_features)
+        label = names[feature] + (f", class {class_}" if models.n_outputs > 1 else "")
+        lines += ax.plot(scales, curve, label=label, marker="." if len(scales) < 20 else "")
     # One artist for the rest, since there may be many thousands.
     rest = [np.column_stack([scales, curve]) for curve in curves[_MOST_NAMED:]]
     ax.add_collection(LineCollection(rest, colors="0.75", linewidths=0.6, zorder=1))
-    if scales[0] > scales[-1]:
-        ax.set_xlim(scales[0], scales[-1])
-    if len(ranked):
-        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False)
+    if isinstance(path, CVPath):
+        lines += _mark_choices(ax, path)
+    ax.xaxis.set_inverted(True)
+    _count_along_top(ax, scales, np.count_nonzero(curves, axis=0))
+    if lines:
+        _legend_beside(ax, lines)
     return ax
 
 
 def cv(cv_path: CVPath, *, ax: Axes | None = None) -> Axes:
-    """Draw the held-out loss against the scale of the penalty, which falls from left to right.
+    """Draw the held-out measure against the scale of the penalty, which falls from left to right.
 
     A band shows one standard error. Vertical lines mark the best scale and the one-standard-error
     choice, and the legend counts their non-zero coefficients.
@@ -167,16 +183,55 @@ def cv(cv_path: CVPath, *, ax: Axes | None = None) -> Axes:
     scales, mean, error = cv_path.scales[order], cv_path.mean[order], cv_path.standard_error[order]
 
     ax = ax or _new_axes()
-    ax.set(xscale="log", xlabel="scale of the penalty", ylabel="held-out loss")
-    label = f"mean of {len(cv_path.losses)} folds, ± one standard error"
+    ax.set(xscale="log", xlabel="scale of the penalty")
+    ax.set_ylabel(f"held-out {measure_label(cv_path.measure)}")
+    label = f"mean of {len(cv_path.losses)} folds,\n± one standard error"
     (line,) = ax.plot(scales, mean, marker=".", label=label)
     ax.fill_between(scales, mean - error, mean + error, color=line.get_color(), alpha=0.2, lw=0)
-    for name, index, style in ("best", cv_path.best, "--"), ("best_1se", cv_path.best_1se, ":"):
-        label = f"{name}: {np.count_nonzero(cv_path.path.coefs[index])} non-zero"
-        ax.axvline(cv_path.scales[index], color="0.3", linestyle=style, label=label)
-    ax.xaxis.set_inverted(True)  # with its margins, as the best scale is often the last
-    ax.legend(fontsize="small")
+    _legend_beside(ax, [line, *_mark_choices(ax, cv_path)])
+    ax.xaxis.set_inverted(True)
     return ax
+
+
+def _strongest_first(models: LinearModels, deviations: Floats | None) -> tuple[Indices, Floats]:
+    """The places of the coefficients that leave zero, and a row of values for each of them."""
+    if is_sparse(models.coefs):
+        places = np.unique(models.coefs.nonzero()[1])
+        curves = models.coefs[:, places].toarray().T
+    else:
+        places = np.flatnonzero(models.coefs.any(axis=0))
+        curves = models.coefs[:, places].T
+    strengths = np.abs(curves).max(axis=1, initial=0)
+    if deviations is not None:  # older pickles have none
+        strengths = strengths * deviations[places % models.n_features]
+    ranking = np.argsort(-strengths, kind="stable")
+    return places[ranking], curves[ranking]
+
+
+def _mark_choices(ax: Axes, cv_path: CVPath) -> list[Line2D]:
+    lines = []
+    for name, index, style in ("best", cv_path.best, "--"), ("best_1se", cv_path.best_1se, ":"):
+        label = f"{name}: {count_nonzero(cv_path.path[index].coef)} non-zero"
+        lines.append(ax.axvline(cv_path.scales[index], color="0.3", linestyle=style, label=label))
+    return lines
+
+
+def _count_along_top(ax: Axes, scales: Floats, counts: Indices) -> None:
+    """At scales of the path that lie about evenly along the axis."""
+    marks = np.geomspace(scales[0], scales[-1], _MOST_COUNTS)
+    nearest = np.unique(np.abs(np.log(marks[:, None] / scales)).argmin(axis=1))
+    top = ax.secondary_xaxis("top")
+    top.set_xticks(scales[nearest], [str(count) for count in counts[nearest]])
+    top.minorticks_off()
+    top.set_xlabel("non-zero coefficients")
+
+
+def _legend_beside(ax: Axes, lines: list[Line2D]) -> None:
+    """Outside the axes, where no curve can run through it."""
+    labels = [str(line.get_label()) for line in lines]
+    ax.legend(
+        lines, labels, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False
+    )
 
 
 def _names(argument: str, given: Sequence[str] | None, count: int, noun: str) -> list[str]:

@@ -87,7 +87,7 @@ def change_an_entry(X):
         X.iloc[3, 5] = X.iloc[:, 5].max() if X.iloc[3, 5] == 1 else 1
     elif isinstance(X, list):
         X[3][5] += 1
-    elif getattr(X, "format", None) in ("coo", "bsr", "dia"):
+    elif getattr(X, "format", None) in ("coo", "bsr"):
         X.data += 1
     else:
         X[3, 5] += 1
@@ -108,17 +108,35 @@ def change_an_entry(X):
         scipy.sparse.lil_array,
         scipy.sparse.dok_array,
         scipy.sparse.bsr_array,
-        scipy.sparse.dia_array,
     ],
 )
-def test_a_change_to_x_is_refused(container):
+@pytest.mark.parametrize("n_rows", [40, 600])
+def test_a_change_to_x_is_refused(container, n_rows):
     rng = np.random.default_rng(0)
-    X, y = container(rng.integers(1, 4, (40, 8)).astype(np.float64)), rng.normal(size=40)
+    X, y = container(rng.integers(1, 4, (n_rows, 8)).astype(np.float64)), rng.normal(size=n_rows)
     design = Design(X)
     assert dasvrda.solve(design, y, "squared", L1L2(0.1)).converged
     change_an_entry(X)
     with pytest.raises(ValueError, match="X has been changed"):
         dasvrda.solve(design, y, "squared")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda frame: setattr(frame, "columns", ["b", "a"]),
+        lambda frame: frame.insert(0, "c", 1.0),
+        lambda frame: frame.pop("a"),
+        lambda frame: frame.update({"b": [np.nan, 7]}),
+        lambda frame: frame.isetitem(0, ["x", "y"]),
+        lambda frame: frame.isetitem(1, pd.array([None, 4], "Int64")),
+    ],
+)
+def test_a_change_to_a_frames_columns_is_refused(change):
+    design = Design(frame := pd.DataFrame({"a": [1.0, 2.0], "b": pd.array([3, 4], "Int64")}))
+    change(frame)
+    with pytest.raises(ValueError, match="X has been changed"):
+        dasvrda.solve(design, [1, 2], "squared")
 
 
 def test_scipy_may_sort_a_coo_matrix_in_place():

@@ -3,13 +3,14 @@
 It is always the user's own container that is looked at, whether or not the fits read a copy of it.
 """
 
+import math
 from itertools import islice
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from dasvrda._entry.inputs.frames.readers import as_frame
+from dasvrda._entry.inputs.frames.readers import Frame, as_frame
 
 SAMPLED_ENTRIES = 4096
 # pandas takes rows from each sparse column in a call of its own.
@@ -23,26 +24,48 @@ SPARSE_PARTS = {
 }
 
 
+def snapshot_of(X: Any) -> "Snapshot | FrameSnapshot":
+    frame = as_frame(X)
+    return Snapshot(X) if frame is None else FrameSnapshot(frame)
+
+
 class Snapshot:
     def __init__(self, X: Any) -> None:
-        self.frame = frame = as_frame(X)
-        if frame is None:
-            self.entries = _entries(X)
-            return
-        self.header, n_columns = (X.shape, frame.names), len(frame.names)
-        most_columns = (
-            SAMPLED_SPARSE_COLUMNS if "sparse" in frame.kinds.values() else SAMPLED_ENTRIES
-        )
-        n_rows = max(SAMPLED_ENTRIES // min(n_columns, most_columns), LEAST_SAMPLED_ROWS)
-        self.steps = _stride(frame.n_rows, n_rows), _stride(n_columns, most_columns)
-        self.entries = frame.sample(*self.steps)
+        self.X, self.entries = X, _entries(X)
 
-    def matches(self, X: Any) -> bool:
-        if self.frame is None:
-            return bool(_entries(X) == self.entries)
-        if (X.shape, tuple(map(str, self.frame.labels()))) != self.header:
+    def still_holds(self) -> bool:
+        return bool(_entries(self.X) == self.entries)
+
+
+class FrameSnapshot:
+    def __init__(self, frame: Frame) -> None:
+        self.frame, self.header, self.steps = frame, _header(frame), _steps(frame)
+        # A few plain numbers are fetched as an array much faster than as a frame of their own.
+        self.is_read_whole = not frame.kinds and math.prod(frame.table.shape) <= SAMPLED_ENTRIES
+        self.entries = self._sample()
+
+    def still_holds(self) -> bool:
+        if _header(self.frame) != self.header:
             return False
-        return bool(self.frame.sample(*self.steps).equals(self.entries))
+        found = self._sample()
+        return bool(found == self.entries if self.is_read_whole else found.equals(self.entries))
+
+    def _sample(self) -> Any:
+        if self.is_read_whole:
+            return _sample(self.frame.as_array())
+        return self.frame.sample(*self.steps)
+
+
+def _header(frame: Frame) -> Any:
+    return len(frame.table), list(map(str, frame.labels()))
+
+
+def _steps(frame: Frame) -> tuple[int, int]:
+    """Between the sampled rows, and between the sampled columns."""
+    n_columns, has_sparse_columns = len(frame.names), "sparse" in frame.kinds.values()
+    most_columns = SAMPLED_SPARSE_COLUMNS if has_sparse_columns else SAMPLED_ENTRIES
+    n_rows = max(SAMPLED_ENTRIES // min(n_columns, most_columns), LEAST_SAMPLED_ROWS)
+    return _stride(frame.n_rows, n_rows), _stride(n_columns, most_columns)
 
 
 def _entries(X: Any) -> Any:
@@ -76,7 +99,11 @@ def _sample(values: Any) -> Any:
     array = np.asarray(values)
     step = _stride(array.size)
     some = array.ravel("K")[::step] if array.flags.forc else array.flat[::step]
-    return array.shape, array.dtype, some.tolist() if array.dtype == object else some.tobytes()
+    return (
+        array.shape,
+        array.dtype,
+        repr(some.tolist()) if array.dtype == object else some.tobytes(),
+    )
 
 
 def _stride(length: int, count: int = SAMPLED_ENTRIES) -> int:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dasvrda._entry.inputs.changes import Snapshot
+from dasvrda._entry.inputs.changes import snapshot_of
 from dasvrda._entry.inputs.frames.encoding import Encoding
 from dasvrda._entry.inputs.frames.readers import as_frame
 from dasvrda._entry.inputs.matrices import as_matrix
@@ -70,7 +70,7 @@ class Design:
             weights = np.full(source.matrix.n_rows, 1 / source.matrix.n_rows)
             responses = Responses(weights, weights, None)
             source.unweighted_rows(responses, model_of("squared"), False, n_threads)
-        self._encoding, self._snapshot = source.encoding, Snapshot(X)
+        self._encoding, self._snapshot = source.encoding, snapshot_of(X)
 
     @property
     def X(self) -> Any:
@@ -94,11 +94,11 @@ class Design:
         return self._encoding.groups.copy()
 
     def _require_unchanged(self, source: Source) -> None:
-        if self._snapshot.matches(self._X):
+        if self._snapshot.still_holds():
             return
         # SciPy sorts a COO matrix's entries in place, even for calls that seem only to read it.
         if getattr(self._X, "format", None) == "coo" and _holds(source, self._X):
-            self._snapshot = Snapshot(self._X)
+            self._snapshot = snapshot_of(self._X)
             return
         raise ValueError("X has been changed since its Design was made: make a new one")
 

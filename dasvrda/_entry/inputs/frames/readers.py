@@ -1,8 +1,9 @@
 """The columns of a pandas, polars or Arrow table, as NumPy arrays.
 
 Each library is asked through its own interface, and none is imported: whoever has one of its tables
-has done that. A layer over them, such as narwhals, would be one more package to install, and gives
-neither a categorical column's codes nor pandas' sparse columns.
+has done that. A layer over them, such as narwhals, would be one more package to install, would
+refuse repeated column names, and gives neither a categorical column's codes nor pandas' sparse
+columns.
 """
 
 import numbers
@@ -69,6 +70,10 @@ class Frame(ABC):
     def levels(self, place: int) -> list[Any]:
         """Of a categorical column, in the order of its features."""
         return self.coded(place).levels
+
+    def as_array(self) -> NDArray[Any]:
+        """As the library makes it, unchecked."""
+        return np.asarray(self.table.to_numpy() if hasattr(self.table, "to_numpy") else self.table)
 
     def all_numbers(self) -> NDArray[Any]:
         """Of a frame that holds only plain numbers. It is not copied if that can be avoided."""
