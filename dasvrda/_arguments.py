@@ -126,8 +126,8 @@ def floats(name: str, values: object, *, may_be_infinite: bool = False) -> Float
     return array
 
 
-def non_negative_floats(name: str, values: object) -> Floats:
-    array = floats(name, values)
+def non_negative_floats(name: str, values: object, *, may_be_infinite: bool = False) -> Floats:
+    array = floats(name, values, may_be_infinite=may_be_infinite)
     if array.size and array.min() < 0:
         raise ValueError(f"{name} must not be negative, but holds {array.min():g}")
     return array

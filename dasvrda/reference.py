@@ -153,7 +153,7 @@ def outer_loop(
 def objective(
     X: Any, y: ArrayLike, loss: str | Loss, penalty: Penalty | None, x: ArrayLike, **model: Any
 ) -> float:
-    """Return P(x), leaving aside the bounds of an `L1L2`.
+    """Return P(x), leaving aside the bounds of a built-in penalty.
 
     Parameters
     ----------
@@ -262,11 +262,11 @@ def _psi(loss: str | Loss, u: Floats, y: Floats) -> tuple[Any, Any]:
 
 def _penalty(penalty: Penalty, x: Floats) -> float:
     if isinstance(penalty, L1L2):
-        l1, l2 = np.asarray(penalty.l1), np.asarray(penalty.l2)
-        return float(np.sum(l1 * np.abs(x) + l2 / 2 * x**2))
+        l1 = np.where(x == 0, 0, penalty.l1)  # which may be infinite
+        return float(np.sum(l1 * np.abs(x) + np.asarray(penalty.l2) / 2 * x**2))
     if isinstance(penalty, GroupLasso):
         norms = sum(strength * np.linalg.norm(x[..., j]) for j, strength in _groups(penalty))
-        return float(norms + penalty.l2 / 2 * np.sum(x**2))
+        return float(norms + _penalty(L1L2(penalty.l1, penalty.l2), x))
     return float(penalty.value(x))
 
 
@@ -277,6 +277,7 @@ def _prox(penalty: Penalty, v: Floats, step: Floats) -> Floats:
         lower = -np.inf if penalty.lower is None else penalty.lower
         return np.asarray(np.clip(z, lower, np.inf if penalty.upper is None else penalty.upper))
     if isinstance(penalty, GroupLasso):
+        v = _prox(L1L2(penalty.l1, lower=0 if penalty.positive else None), v, step)
         z = v / (1 + step * penalty.l2)
         for j, strength in _groups(penalty):
             norm, threshold = np.linalg.norm(v[..., j]), strength * (step * j)[j].max()

@@ -27,3 +27,10 @@ def dataset():
     if datasets.data_folder() is None:
         pytest.skip("real data is needed: set DASVRDA_DATA to its folder")
     return functools.cache(datasets.load)
+
+
+@pytest.fixture
+def uncompiled_skglm(monkeypatch):
+    """skglm as plain Python: on tiny data that is much quicker than compiling it."""
+    monkeypatch.setattr(pytest.importorskip("numba").config, "DISABLE_JIT", True)
+    pytest.importorskip("skglm")

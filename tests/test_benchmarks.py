@@ -9,7 +9,7 @@ import dasvrda
 from asv_bench import datasets, derived, workloads
 from asv_bench.benchmarks import data, fits, kernels
 from asv_bench.ratios import __main__ as ratios
-from asv_bench.ratios import models, scale
+from asv_bench.ratios import models, penalties, scale
 from asv_bench.text import text_like
 
 SUITES = [
@@ -40,6 +40,7 @@ def test_asv_suite(suite, monkeypatch):
             getattr(benchmarks, name)(*arguments)
 
 
+@pytest.mark.usefixtures("uncompiled_skglm")
 def test_the_ratios_fill_their_page(tmp_path, monkeypatch):
     page = tmp_path / "kernels.md"
     page.write_bytes(ratios.PAGE.read_bytes())
@@ -48,6 +49,8 @@ def test_the_ratios_fill_their_page(tmp_path, monkeypatch):
     monkeypatch.setattr(derived, "load", small_data)
     monkeypatch.setattr(scale, "SIZES", (1234,))
     monkeypatch.setattr(models, "N_SEEDS", 1)
+    monkeypatch.setattr(penalties, "SHAPES", ((30, 8, 4),))
+    monkeypatch.setattr(penalties, "N_SCALES", 2)
     monkeypatch.setattr("sys.argv", ["ratios"])
     ratios.main()
     text = page.read_text(encoding="utf-8")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from asv_bench.datasets import DataUnavailable
 from asv_bench.race.page import describe_processor, describe_software, replace_section
-from asv_bench.ratios import kernels, models, scale
+from asv_bench.ratios import kernels, models, penalties, scale
 
 PAGE = Path(__file__).parents[2] / "docs" / "kernels.md"
 #: Each table goes between the marks that bear its function's name.
@@ -14,6 +14,7 @@ SECTIONS: dict[str, list[Callable[[], str]]] = {
     "kernels": [kernels.against_scipy, kernels.empty_columns],
     "contest": [kernels.contest],
     "models": [models.numpy_loss],
+    "penalties": [penalties.groups_against_skglm],
     "scale": [scale.growth],
 }
 

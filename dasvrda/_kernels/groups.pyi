@@ -7,7 +7,8 @@ class GroupKernel(PenaltyKernel):
     def __init__(
         self,
         net: ElasticNetKernel,
-        partition: tuple[Indices, Indices, Indices],
+        features: Indices,
+        starts: Indices,
         strengths: Floats,
         n_outputs: int,
     ) -> None: ...

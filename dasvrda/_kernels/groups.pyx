@@ -20,32 +20,24 @@ cdef enum:
 cdef class GroupKernel(PenaltyKernel):
     """Group g has the features `features[starts[g]:starts[g + 1]]`, with all their outputs."""
 
-    def __init__(self, ElasticNetKernel net, partition, strengths, Py_ssize_t n_outputs):
+    def __init__(self, ElasticNetKernel net, features, starts, strengths, Py_ssize_t n_outputs):
         self.net, self.size, self.K = net, net.size, n_outputs
-        self.group_of, self.features, self.starts = partition
+        self.features, self.starts = features, starts
         self.strengths, self.n_groups = strengths, len(strengths)
 
     cdef double value(self, const double* x) except? -1:
         cdef Py_ssize_t group
-        cdef double squares, total = self.net.value(x)
+        cdef double total = self.net.value(x)
         cdef PyThreadState* state = release_gil_if_large(self.size)
         for group in range(self.n_groups):
-            squares = sum_of_squares(self, group, x)
-            if squares != 0:
-                total += self.strengths[group] * sqrt(squares)
+            total += self.strengths[group] * self.norm(group, x)
         restore_gil(state)
         return total
 
     cdef double change(self, const double* before, const double* after) except? -1:
-        cdef Py_ssize_t group
-        cdef double squares, norms, total = self.net.change(before, after)
+        cdef double total = self.net.change(before, after)
         cdef PyThreadState* state = release_gil_if_large(self.size)
-        for group in range(self.n_groups):
-            squares = change_in_squares(self, group, before, after)
-            if squares != 0:
-                norms = sqrt(sum_of_squares(self, group, before))
-                norms += sqrt(sum_of_squares(self, group, after))
-                total += self.strengths[group] * (squares / norms if norms != 0 else 0)
+        total += self.change_in_norms(before, after)
         restore_gil(state)
         return total
 
@@ -83,9 +75,25 @@ cdef class GroupKernel(PenaltyKernel):
     def dual_norms(self, const double[:, ::1] gradient):
         cdef double[::1] norms = np.empty(self.n_groups)
         cdef Py_ssize_t group
+        cdef PyThreadState* state = release_gil_if_large(self.size)
         for group in range(self.n_groups):
             norms[group] = self.dual_norm(group, &gradient[0, 0])
+        restore_gil(state)
         return norms.base
+
+    cdef double norm(self, Py_ssize_t group, const double* x) noexcept nogil:
+        return sqrt(sum_of_squares(self, group, x))
+
+    cdef double change_in_norms(self, const double* before, const double* after) noexcept nogil:
+        """In Σ strength · ‖x_group‖, by ‖a‖ - ‖b‖ = (‖a‖² - ‖b‖²) / (‖a‖ + ‖b‖)."""
+        cdef Py_ssize_t group
+        cdef double squares, norms, total = 0
+        for group in range(self.n_groups):
+            squares = change_in_squares(self, group, before, after)
+            if squares != 0:
+                norms = self.norm(group, before) + self.norm(group, after)
+                total += self.strengths[group] * (squares / norms if norms != 0 else 0)
+        return total
 
     cdef double pull(self, Py_ssize_t group, const double* gradient, double factor) noexcept nogil:
         """‖u‖ for v = -factor · gradient. A group at zero stays there unless this is greater than
@@ -165,7 +173,7 @@ cdef double value_less_product(
 ) noexcept nogil:
     """The group's share of R(x) - x · v for v = -factor · gradient."""
     cdef Py_ssize_t p, e, K = groups.K
-    cdef double total = groups.strengths[group] * sqrt(sum_of_squares(groups, group, x))
+    cdef double total = groups.strengths[group] * groups.norm(group, x)
     cdef const Term* term
     for p in range(groups.starts[group], groups.starts[group + 1]):
         term = term_of(groups, groups.features[p])

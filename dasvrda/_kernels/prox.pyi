@@ -1,6 +1,7 @@
 from collections.abc import Callable
 
-from dasvrda._types import Floats, Indices
+from dasvrda._kernels.groups import GroupKernel
+from dasvrda._types import Floats
 
 class ProxKernel: ...
 
@@ -11,7 +12,7 @@ class BoxedElasticNetProx(ProxKernel):
     def __init__(self, l1: Floats, l2: Floats, lower: Floats, upper: Floats) -> None: ...
 
 class GroupProx(ProxKernel):
-    def __init__(self, group_of: Indices, strengths: Floats, l2: float, n_outputs: int) -> None: ...
+    def __init__(self, groups: GroupKernel) -> None: ...
 
 class PythonProx(ProxKernel):
     def __init__(self, function: Callable[[Floats, Floats | float], Floats]) -> None: ...

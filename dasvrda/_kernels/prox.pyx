@@ -2,14 +2,12 @@
 
 cimport cython
 from libc.math cimport sqrt
-from libc.stdint cimport int64_t
 
 from dasvrda._kernels.compiler cimport larger, smaller, vectorised, widely_vectorised
-from dasvrda._kernels.elastic_net cimport soft
+from dasvrda._kernels.elastic_net cimport Term, soft
+from dasvrda._kernels.groups cimport GroupKernel, shrink, term_of
 from dasvrda._kernels.stage cimport A
 from dasvrda._kernels.team cimport array_from, copy_into
-
-import numpy as np
 
 
 cdef class ProxKernel(PythonCaller):
@@ -102,47 +100,43 @@ cdef vectorised apply_boxed(
 
 @cython.final
 cdef class GroupProx(ProxKernel):
-    """Σ strength · ‖z_group‖ + λ2 ‖z‖² / 2. It runs on all entries, unless each feature is
-    its own group, in order.
+    """The sparse-group lasso. It runs on all entries, unless each feature is its own group, in
+    order. A group's entries all have the same step."""
 
-    `members` lists the features group by group, `bounds` says where each group begins in it, and
-    `group_of` is for finding a run's first group. A group's entries all have the same step.
-    """
+    cdef GroupKernel groups
 
-    cdef const int64_t[::1] members, bounds, group_of
-    cdef const double[::1] strengths
-    cdef double l2
-    cdef Py_ssize_t K
-
-    def __init__(self, group_of, strengths, double l2, Py_ssize_t n_outputs):
-        self.group_of, self.strengths, self.l2, self.K = group_of, strengths, l2, n_outputs
-        self.members = np.argsort(group_of, kind="stable").astype(np.int64)
-        self.bounds = np.append(0, np.cumsum(np.bincount(group_of))).astype(np.int64)
+    def __init__(self, GroupKernel groups):
+        self.groups = groups
 
     cdef void apply(self, Entries* entries, double weight) noexcept nogil:
-        shrink_groups(self, entries[0], weight)
+        shrink_groups(self.groups, entries[0], weight)
 
 
-cdef vectorised shrink_groups(GroupProx prox, Entries entries, double weight) noexcept nogil:
-    cdef Py_ssize_t group, p, c, at = 0, K = prox.K, first = entries.first // K
-    cdef Py_ssize_t position = first, stop = first + entries.count // K
-    cdef double squares, step, norm, factor
-    while position < stop:
-        group = prox.group_of[prox.members[position]]
+cdef vectorised shrink_groups(GroupKernel groups, Entries entries, double weight) noexcept nogil:
+    """The prox of λ1 and the bounds, followed by that of the norm."""
+    cdef Py_ssize_t group, p, c, K = groups.K, first = entries.first // K
+    cdef bint has_kinks = groups.net.has_l1 or groups.net.has_bounds
+    cdef double squares, step, threshold, norm, factor
+    cdef double* z
+    cdef Term term = Term(0, 0, 0, 0)
+    # Only where each feature is a group can a run begin after the first group, or end early.
+    for group in range(first, min(first + entries.count // K, groups.n_groups)):
+        step = weight * step_of(&entries, (groups.features[groups.starts[group]] - first) * K)
         squares = 0
-        for p in range(position, prox.bounds[group + 1]):
-            at = (prox.members[p] - first) * K
+        for p in range(groups.starts[group], groups.starts[group + 1]):
+            z = entries.z + (groups.features[p] - first) * K
+            term = term_of(groups, groups.features[p])[0]
+            if has_kinks:
+                for c in range(K):
+                    z[c] = shrink(&term, z[c], step * term.l1)
             for c in range(K):
-                squares += entries.z[at + c] * entries.z[at + c]
-        step, norm = weight * step_of(&entries, at), sqrt(squares)
-        factor = 0
-        if not norm <= step * prox.strengths[group]:
-            factor = (1 - step * prox.strengths[group] / norm) / (1 + step * prox.l2)
-        for p in range(position, prox.bounds[group + 1]):
-            at = (prox.members[p] - first) * K
+                squares += z[c] * z[c]
+        norm, threshold = sqrt(squares), step * groups.strengths[group]
+        factor = 0 if norm <= threshold else (1 - threshold / norm) / (1 + step * term.l2)
+        for p in range(groups.starts[group], groups.starts[group + 1]):
+            z = entries.z + (groups.features[p] - first) * K
             for c in range(K):
-                entries.z[at + c] *= factor
-        position = prox.bounds[group + 1]
+                z[c] *= factor
 
 
 @cython.final

@@ -2,23 +2,23 @@ from dasvrda._kernels.cholesky cimport Factor
 from dasvrda._kernels.elastic_net cimport Piece, Term
 
 cdef enum:
-    HELD = -1  # the place of a variable that has none
-    VACANT = -1  # the variable of a place that has none
+    HELD = -1  # the position of a variable that is not free, and so is not in the factor
+    VACANT = -1  # the variable at a position whose own has been dropped from the factor
 
 ctypedef struct Variable:
     Term unit, term  # its penalty at scale 1, and at the model's scale
     double ridge  # its own addition to the Hessian's diagonal: λ2 and the damping
-    double norming  # 1 / √diagonal; 0 without curvature, and then it is not moved
-    Py_ssize_t place  # in the factor, or HELD
-    Piece piece  # while it has a place
+    double scaling  # 1 / √diagonal; 0 without curvature, and then it is not moved
+    Py_ssize_t position  # in the factor, or HELD
+    Piece piece  # to which it keeps while it is free
 
 
 cdef class Model:
     cdef readonly Py_ssize_t size
-    cdef Py_ssize_t capacity, n_seated
+    cdef Py_ssize_t capacity, n_free
     cdef double scale, damping
     cdef bint has_ridge
-    cdef object lines, storage
+    cdef object hessian_buffer, storage
     cdef const double[:, ::1] hessian
     cdef Variable* variables
     cdef Factor factor
@@ -27,9 +27,9 @@ cdef class Model:
     cdef double* x
     cdef double* slopes  # of all but the penalty's kinks
     cdef double* moves
-    # For each place in the factor:
-    cdef Py_ssize_t[::1] seated
-    cdef double* residuals
+    # For each position in the factor:
+    cdef Py_ssize_t[::1] variable_at
+    cdef double* residuals  # the scaled slopes, which are zero at the minimum
     cdef double* direction
 
     cdef int clear(self) except -1
@@ -45,9 +45,12 @@ cdef class Model:
     cdef int descend(self) except -1
     cdef void move(self, Py_ssize_t j, double target) noexcept nogil
     cdef void add_product(self, const double* moves, double* total) noexcept nogil
-    cdef bint wants_place(self, Py_ssize_t j) noexcept nogil
-    cdef int seat_all(self, Py_ssize_t count) except -1
-    cdef void write_row(self, Py_ssize_t place, Py_ssize_t first, Py_ssize_t stop) noexcept nogil
+    cdef bint choose_piece(self, Py_ssize_t j) noexcept nogil
+    cdef bint should_release(self, Py_ssize_t j) noexcept nogil
+    cdef Py_ssize_t count_to_release(self) noexcept nogil
+    cdef int release(self, Py_ssize_t count) except -1
+    cdef void hold(self, Py_ssize_t j) noexcept nogil
+    cdef void write_row(self, Py_ssize_t k, Py_ssize_t first, Py_ssize_t stop) noexcept nogil
 
     cdef double change(self, const double* before, const double* after) noexcept
     cdef double feasible_scale(self, const double* gradient) noexcept

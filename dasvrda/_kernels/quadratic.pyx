@@ -1,9 +1,14 @@
 """A quadratic plus an elastic net within bounds: the model that a Newton step minimises.
 
-An active-set method heads for the free variables' minimum, holds each one that meets a bound or a
-kink, and frees those whose slope leads away from theirs (Nocedal and Wright 2006, section 16.5).
-Its Cholesky factor is kept from one minimisation to the next, and updated. Where there is none, a
-few sweeps of coordinate descent guess which variables are free.
+It is an active-set method (Nocedal and Wright 2006, section 16.5). Each variable is either *held*,
+at a bound or at the kink at zero, or *free* within a *piece*, an interval on which its penalty is
+smooth. The method steps towards the minimum over the free variables, and holds each one that meets
+the end of its piece. At that minimum it releases the held ones whose slope leads into a piece.
+
+The Cholesky factor of the free variables' Hessian is updated, and kept from one minimisation to the
+next. Where there is none, a few sweeps of coordinate descent guess which variables are free.
+
+Throughout, j is a variable and k is a position in the factor.
 """
 
 from cpython.exc cimport PyErr_CheckSignals
@@ -20,7 +25,7 @@ import numpy as np
 
 cdef enum:
     MOST_SWEEPS = 30
-    MOST_ROUNDS = 20  # of freeing variables; only rounding would call for more
+    MOST_ROUNDS = 20  # of releasing variables; only rounding would call for more
 
 
 def minimise_quadratic(hessian, gradient, start, terms, double damping):
@@ -47,27 +52,29 @@ cdef class Model:
 
     cdef int clear(self) except -1:
         self.forget_factor()
-        self.size, self.lines = 0, None
+        self.size, self.hessian_buffer = 0, None
         self.hessian = None
         return 0
 
     cdef int grow(self, lines, const double[:, ::1] terms, groups) except -1:
         """Add variables. `lines` holds their rows of the Hessian, and `terms` a row for each of
-        them, or one for all. The first lines are kept where they lie; only `learn` writes."""
-        cdef Py_ssize_t j, first = self.size, size = self.size + len(lines)
+        them, or one for all. The first lines are not copied; only `learn` writes to them."""
+        cdef Py_ssize_t j, row, first = self.size, size = self.size + len(lines)
         self.make_room(size)
         if first == 0:
-            self.lines = lines
+            self.hessian_buffer = lines
         else:
-            if size > len(self.lines):
+            if size > len(self.hessian_buffer):
                 grown = np.empty((self.capacity, self.capacity))
-                grown[:first, :first], self.lines = self.lines[:first, :first], grown
-            self.lines[first:size, :size] = lines
-            self.lines[:first, first:size] = lines[:, :first].T
-        self.hessian, self.size = self.lines, size
+                grown[:first, :first] = self.hessian_buffer[:first, :first]
+                self.hessian_buffer = grown
+            self.hessian_buffer[first:size, :size] = lines
+            self.hessian_buffer[:first, first:size] = lines[:, :first].T
+        self.hessian, self.size = self.hessian_buffer, size
         for j in range(first, size):
-            self.variables[j].unit = (<const Term*>&terms[(j - first) * (terms.shape[0] > 1), 0])[0]
-            self.variables[j].place = HELD
+            row = j - first if terms.shape[0] > 1 else 0
+            self.variables[j].unit = (<const Term*>&terms[row, 0])[0]
+            self.variables[j].position = HELD
             scale_term(&self.variables[j], self.scale)
             self.has_ridge |= self.variables[j].unit.l2 > 0
         self.set_diagonal(first)
@@ -78,12 +85,13 @@ cdef class Model:
             return 0
         self.capacity = size + size // 2 + 1
         cdef signed char[::1] storage = np.empty(self.capacity * sizeof(Variable), dtype=np.int8)
-        # Vacant places make the factor up to twice as large as the variables that it holds.
-        cdef Py_ssize_t[::1] seated = np.empty(2 * self.capacity, dtype=np.intp)
+        # Vacant positions make the factor up to twice as large as the variables that it holds.
+        cdef Py_ssize_t[::1] variable_at = np.empty(2 * self.capacity, dtype=np.intp)
         if self.size:
             memcpy(&storage[0], self.variables, self.size * sizeof(Variable))
-            memcpy(&seated[0], &self.seated[0], self.factor.size * sizeof(Py_ssize_t))
-        self.storage, self.variables, self.seated = storage, <Variable*>&storage[0], seated
+            memcpy(&variable_at[0], &self.variable_at[0], self.factor.size * sizeof(Py_ssize_t))
+        self.storage, self.variables = storage, <Variable*>&storage[0]
+        self.variable_at = variable_at
         self.vectors = np.empty((5, 2 * self.capacity))
         self.x, self.slopes = &self.vectors[0, 0], &self.vectors[1, 0]
         self.moves, self.residuals = &self.vectors[2, 0], &self.vectors[3, 0]
@@ -107,17 +115,17 @@ cdef class Model:
         """The BFGS update: make the Hessian agree with the gradient's `change` over a `move`.
         Say whether both curve upwards, as they must."""
         cdef Py_ssize_t j, size = self.size
-        cdef double[:, ::1] lines = self.lines
+        cdef double[:, ::1] hessian = self.hessian_buffer
         cdef double* expected = self.moves
         for j in range(size):
-            expected[j] = sum_of_products(&lines[j, 0], move, size)
-        cdef double found_bend = sum_of_products(change, move, size)
-        cdef double expected_bend = sum_of_products(expected, move, size)
-        if not (0 < found_bend < INFINITY and 0 < expected_bend < INFINITY):
+            expected[j] = sum_of_products(&hessian[j, 0], move, size)
+        cdef double found_curvature = sum_of_products(change, move, size)
+        cdef double expected_curvature = sum_of_products(expected, move, size)
+        if not (0 < found_curvature < INFINITY and 0 < expected_curvature < INFINITY):
             return False
         for j in range(size):
-            add_row(&lines[j, 0], change[j] / found_bend, change, size)
-            add_row(&lines[j, 0], -expected[j] / expected_bend, expected, size)
+            add_row(&hessian[j, 0], change[j] / found_curvature, change, size)
+            add_row(&hessian[j, 0], -expected[j] / expected_curvature, expected, size)
         self.damp(self.damping)
         return True
 
@@ -129,13 +137,13 @@ cdef class Model:
             variable = &self.variables[j]
             diagonal = self.hessian[j, j] + variable.term.l2
             variable.ridge = variable.term.l2 + self.damping * diagonal
-            variable.norming = 1 / sqrt(diagonal * (1 + self.damping)) if diagonal > 1e-305 else 0
+            variable.scaling = 1 / sqrt(diagonal * (1 + self.damping)) if diagonal > 1e-305 else 0
 
     cdef void forget_factor(self) noexcept nogil:
         cdef Py_ssize_t j
         for j in range(self.size):
-            self.variables[j].place = HELD
-        self.factor.size = self.n_seated = 0
+            self.variables[j].position = HELD
+        self.factor.size = self.n_free = 0
 
     cdef double minimise(self, const double* start, const double* gradient) except? -1:
         """Leave the minimum in `x`, and return what it gains over `start`."""
@@ -158,21 +166,21 @@ cdef class Model:
         cdef bint has_swept = False
         cdef int _
         for j in range(self.size):
-            if self.variables[j].place != HELD and not finds_piece(self, j):
-                unseat(self, self.variables[j].place)
+            if self.variables[j].position != HELD and not self.choose_piece(j):
+                self.hold(j)
         for _ in range(MOST_ROUNDS):
-            if self.n_seated:
+            if self.n_free:
                 go_to_minimum(self)
-            count = count_wanting(self)
-            if 2 * count > self.n_seated and not has_swept:
+            count = self.count_to_release()
+            if 2 * count > self.n_free and not has_swept:  # the factor is of little use
                 has_swept = True
                 self.forget_factor()
                 with nogil:
                     sweep_until_settled(self)
-                count = count_wanting(self)
+                count = self.count_to_release()
             if count == 0:
                 break
-            self.seat_all(count)
+            self.release(count)
         return 0
 
     cdef void move(self, Py_ssize_t j, double target) noexcept nogil:
@@ -190,43 +198,65 @@ cdef class Model:
                 total[j] += moves[j] * self.variables[j].ridge
                 add_row(total, moves[j], &self.hessian[j, 0], self.size)
 
-    cdef bint wants_place(self, Py_ssize_t j) noexcept nogil:
+    cdef bint choose_piece(self, Py_ssize_t j) noexcept nogil:
+        """Note the piece in which the variable would move, and say whether it can."""
         cdef Variable* variable = &self.variables[j]
-        return variable.place == HELD and variable.norming > 0 and finds_piece(self, j)
+        variable.piece = piece_at(variable.term, self.x[j], self.slopes[j])
+        return is_free(variable.piece, self.x[j], self.slopes[j])
 
-    cdef int seat_all(self, Py_ssize_t count) except -1:
-        """Give a place in the factor to the `count` variables that want one."""
-        cdef Py_ssize_t j, k, first, size
-        if 4 * (self.factor.size - self.n_seated) > self.n_seated:  # too many are vacant
+    cdef bint should_release(self, Py_ssize_t j) noexcept nogil:
+        cdef Variable* variable = &self.variables[j]
+        return variable.position == HELD and variable.scaling > 0 and self.choose_piece(j)
+
+    cdef Py_ssize_t count_to_release(self) noexcept nogil:
+        cdef Py_ssize_t j, count = 0
+        for j in range(self.size):
+            count += self.should_release(j)
+        return count
+
+    cdef int release(self, Py_ssize_t count) except -1:
+        """Add to the factor the `count` variables that should be released."""
+        cdef Py_ssize_t j, k, first, size, n_vacant = self.factor.size - self.n_free
+        if 4 * n_vacant > self.n_free:
             self.forget_factor()
-            count = count_wanting(self)
+            count = self.count_to_release()
         first = size = self.factor.size
         self.factor.reserve(first + count)
         with nogil:
             for j in range(self.size):
-                if self.wants_place(j):
-                    self.variables[j].place, self.seated[size] = size, j
+                if self.should_release(j):
+                    self.variables[j].position, self.variable_at[size] = size, j
                     size += 1
             for k in range(size):
                 self.write_row(k, max(k, first), size)
-            self.n_seated += size - first
+            self.n_free += size - first
             self.factor.extend(size)
         return 0
 
-    cdef void write_row(self, Py_ssize_t place, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
-        """Put part of a row of the Hessian in the factor, scaled to a diagonal of 1."""
-        cdef Py_ssize_t k, other, j = self.seated[place]
-        cdef double* row = &self.factor.U[place, 0]
+    cdef void hold(self, Py_ssize_t j) noexcept nogil:
+        """Drop a free variable from the factor, which leaves its position vacant."""
+        cdef Py_ssize_t k = self.variables[j].position
+        self.variables[j].position, self.variable_at[k] = HELD, VACANT
+        self.residuals[k] = 0
+        self.n_free -= 1
+        self.factor.drop(k)
+        while self.factor.size and self.variable_at[self.factor.size - 1] == VACANT:
+            self.factor.size -= 1
+
+    cdef void write_row(self, Py_ssize_t k, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+        """Copy part of a row of the Hessian into the factor, scaled to a diagonal of 1."""
+        cdef Py_ssize_t column, other, j = self.variable_at[k]
+        cdef double* row = &self.factor.U[k, 0]
         if j == VACANT:
             memset(row + first, 0, (stop - first) * sizeof(double))
             return
-        cdef const double* line = &self.hessian[j, 0]
-        cdef double norming = self.variables[j].norming
-        for k in range(first, stop):
-            other = self.seated[k]
-            row[k] = line[other] * norming * self.variables[other].norming
-        if first == place:
-            row[place] = 1
+        cdef const double* hessian_row = &self.hessian[j, 0]
+        cdef double scaling = self.variables[j].scaling
+        for column in range(first, stop):
+            other = self.variable_at[column]
+            row[column] = hessian_row[other] * scaling * self.variables[other].scaling
+        if first == k:
+            row[k] = 1
 
     cdef double change(self, const double* before, const double* after) noexcept:
         """R(after) - R(before), where NULL stands for zeros."""
@@ -265,9 +295,9 @@ cdef class Model:
         only up to rounding. Return what a Newton step would gain from what was there."""
         cdef Py_ssize_t j, k, size = self.factor.size
         for k in range(size):
-            j, self.direction[k] = self.seated[k], 0
+            j, self.direction[k] = self.variable_at[k], 0
             if j != VACANT and self.is_unpenalised(j):
-                self.direction[k], gradient[j] = gradient[j] * self.variables[j].norming, 0
+                self.direction[k], gradient[j] = gradient[j] * self.variables[j].scaling, 0
         if size:
             self.factor.solve_lower(self.direction)
         return sum_of_products(self.direction, self.direction, size) / 2
@@ -277,29 +307,6 @@ cdef inline void scale_term(Variable* variable, double scale) noexcept:
     variable.term = variable.unit
     variable.term.l1 *= scale
     variable.term.l2 *= scale
-
-
-cdef bint finds_piece(Model model, Py_ssize_t j) noexcept nogil:
-    """Note the interval in which the variable would move, and say whether it can."""
-    cdef Variable* variable = &model.variables[j]
-    variable.piece = piece_at(variable.term, model.x[j], model.slopes[j])
-    return is_free(variable.piece, model.x[j], model.slopes[j])
-
-
-cdef Py_ssize_t count_wanting(Model model) noexcept nogil:
-    cdef Py_ssize_t j, count = 0
-    for j in range(model.size):
-        count += model.wants_place(j)
-    return count
-
-
-cdef void unseat(Model model, Py_ssize_t place) noexcept nogil:
-    model.variables[model.seated[place]].place, model.seated[place] = HELD, VACANT
-    model.residuals[place] = 0
-    model.n_seated -= 1
-    model.factor.drop(place)
-    while model.factor.size and model.seated[model.factor.size - 1] == VACANT:
-        model.factor.size -= 1
 
 
 cdef void sweep_until_settled(Model model) noexcept nogil:
@@ -312,7 +319,7 @@ cdef void sweep_until_settled(Model model) noexcept nogil:
     for _ in range(MOST_SWEEPS):
         has_changed = False
         for j in range(model.size):
-            term, step = model.variables[j].term, model.variables[j].norming ** 2
+            term, step = model.variables[j].term, model.variables[j].scaling ** 2
             target = soft(model.x[j] - step * model.slopes[j], step * term.l1)
             target = smaller(term.upper, larger(term.lower, target))
             has_changed |= region_of(term, target) != region_of(term, model.x[j])
@@ -322,23 +329,23 @@ cdef void sweep_until_settled(Model model) noexcept nogil:
 
 
 cdef int go_to_minimum(Model model) except -1:
-    """Of the seated variables, holding each one that gets to its piece's end."""
+    """Over the free variables, holding each one that gets to the end of its piece."""
     cdef Py_ssize_t j, k
     cdef bint has_arrived = False
     memcpy(model.moves, model.x, model.size * sizeof(double))
     for k in range(model.factor.size):
-        j, model.residuals[k] = model.seated[k], 0
+        j, model.residuals[k] = model.variable_at[k], 0
         if j != VACANT:
             model.residuals[k] = model.slopes[j] + model.variables[j].piece.slope
-            model.residuals[k] *= model.variables[j].norming
-    while model.n_seated and not has_arrived:
+            model.residuals[k] *= model.variables[j].scaling
+    while model.n_free and not has_arrived:
         with nogil:
-            has_arrived = take_leg(model)
+            has_arrived = step_towards_minimum(model)
         PyErr_CheckSignals()
     with nogil:
         for j in range(model.size):
             model.moves[j] = model.x[j] - model.moves[j]
-        if 2 * model.n_seated < model.size:
+        if 2 * model.n_free < model.size:
             model.add_product(model.moves, model.slopes)
         else:
             update_held_slopes(model)
@@ -346,10 +353,10 @@ cdef int go_to_minimum(Model model) except -1:
 
 
 cdef vectorised update_held_slopes(Model model) noexcept nogil:
-    """At the minimum, the seated variables' slopes are known without the Hessian."""
+    """At the minimum, the free variables' slopes are known without the Hessian."""
     cdef Py_ssize_t j
     for j in range(model.size):
-        if model.variables[j].place != HELD:
+        if model.variables[j].position != HELD:
             model.slopes[j] = -model.variables[j].piece.slope
         else:
             model.slopes[j] += model.variables[j].ridge * model.moves[j] + sum_of_products(
@@ -357,89 +364,97 @@ cdef vectorised update_held_slopes(Model model) noexcept nogil:
             )
 
 
-cdef bint take_leg(Model model) noexcept nogil:
-    """Head straight for the minimum. Say whether no piece's end was in the way."""
+cdef bint step_towards_minimum(Model model) noexcept nogil:
+    """Take the Newton step as far as the pieces allow. Say whether that was all the way."""
     cdef Py_ssize_t j, k, size = model.factor.size
-    cdef double length = 1, gain
+    cdef double gain, feasible = 1  # the share of the step that keeps all within their pieces
+    cdef Piece piece
     for k in range(size):
         model.direction[k] = -model.residuals[k]
     model.factor.solve(model.direction)
     gain = -sum_of_products(model.residuals, model.direction, size) / 2
     for k in range(size):
-        if model.seated[k] != VACANT:
-            model.direction[k] *= model.variables[model.seated[k]].norming
-            length = smaller(room(model, k), length)
-    # Going all the way, with those that overshoot cut short, can hold many in one leg.
-    cdef bint cuts = length < 1 and loss_by_cutting(model) < (1 - length) ** 2 * gain
-    cdef double reach = 1 if cuts else length
+        if model.variable_at[k] != VACANT:
+            model.direction[k] *= model.variables[model.variable_at[k]].scaling
+            feasible = smaller(longest_step(model, k), feasible)
+
+    # Stopping holds one variable. The whole step, projected on the pieces, can hold many at once.
+    cdef double cost_of_stopping = (1 - feasible) ** 2 * gain
+    cdef bint projects = feasible < 1 and cost_of_projecting(model) < cost_of_stopping
+    cdef double length = 1 if projects else feasible
     for k in range(size):
-        model.residuals[k] *= 1 - reach
-    if cuts:
-        add_cuts_to_residuals(model)
+        model.residuals[k] *= 1 - length
+    if projects:
+        add_projections_to_residuals(model)
+
     for k in range(size - 1, -1, -1):
-        j = model.seated[k]
+        j = model.variable_at[k]
         if j == VACANT:
             continue
-        if length < 1 and room(model, k) <= reach:
-            model.x[j] = end_of(model, k)
-            unseat(model, k)
+        if feasible < 1 and longest_step(model, k) <= length:
+            model.x[j] = end_ahead(model, k)
+            model.hold(j)
         else:
-            model.x[j] = smaller(
-                model.variables[j].piece.high,
-                larger(model.variables[j].piece.low, model.x[j] + reach * model.direction[k]),
-            )
-    return length == 1
+            piece = model.variables[j].piece
+            model.x[j] += length * model.direction[k]
+            model.x[j] = smaller(piece.high, larger(piece.low, model.x[j]))
+    return feasible == 1
 
 
-cdef inline double end_of(Model model, Py_ssize_t k) noexcept nogil:
-    cdef Piece piece = model.variables[model.seated[k]].piece
+cdef inline double end_ahead(Model model, Py_ssize_t k) noexcept nogil:
+    """The end of its piece for which the variable at that position is heading."""
+    cdef Piece piece = model.variables[model.variable_at[k]].piece
     return piece.high if model.direction[k] > 0 else piece.low
 
 
-cdef inline double room(Model model, Py_ssize_t k) noexcept nogil:
-    """How far along the direction that place's variable can go."""
-    cdef double room = (end_of(model, k) - model.x[model.seated[k]]) / model.direction[k]
-    return room if room >= 0 and model.direction[k] != 0 else INFINITY
+cdef inline double longest_step(Model model, Py_ssize_t k) noexcept nogil:
+    """The multiple of the direction at which the variable at that position gets there."""
+    cdef double length = (end_ahead(model, k) - model.x[model.variable_at[k]]) / model.direction[k]
+    return length if length >= 0 and model.direction[k] != 0 else INFINITY
 
 
-cdef inline double cut_of(Model model, Py_ssize_t k) noexcept nogil:
-    """What takes that place's variable from the minimum back into its piece."""
-    if model.seated[k] == VACANT or room(model, k) > 1:
+cdef inline double projection_of(Model model, Py_ssize_t k) noexcept nogil:
+    """The move that takes the variable at that position from the minimum back into its piece."""
+    if model.variable_at[k] == VACANT or longest_step(model, k) > 1:
         return 0
-    return end_of(model, k) - model.x[model.seated[k]] - model.direction[k]
+    return end_ahead(model, k) - model.x[model.variable_at[k]] - model.direction[k]
 
 
-cdef double loss_by_cutting(Model model) noexcept nogil:
-    """How far above the minimum the model is once all are cut short."""
+cdef double cost_of_projecting(Model model) noexcept nogil:
+    """How far the model rises from its minimum when all are moved back into their pieces."""
     cdef Py_ssize_t j, k, other, size = model.factor.size
-    cdef double* cuts = &model.factor.spare[0]
+    cdef double* back = &model.factor.spare[0]
     cdef double total = 0
     for k in range(size):
-        cuts[k] = cut_of(model, k)
+        back[k] = projection_of(model, k)
     for k in range(size):
-        if cuts[k] != 0:
-            j = model.seated[k]
-            total += cuts[k] * cuts[k] * (model.hessian[j, j] + model.variables[j].ridge) / 2
-            for other in range(k):
-                if cuts[other] != 0:
-                    total += cuts[k] * cuts[other] * model.hessian[j, model.seated[other]]
+        if back[k] == 0:
+            continue
+        j = model.variable_at[k]
+        total += back[k] * back[k] * (model.hessian[j, j] + model.variables[j].ridge) / 2
+        for other in range(k):
+            if back[other] != 0:
+                total += back[k] * back[other] * model.hessian[j, model.variable_at[other]]
     return total
 
 
-cdef void add_cuts_to_residuals(Model model) noexcept nogil:
+cdef void add_projections_to_residuals(Model model) noexcept nogil:
     cdef Py_ssize_t j, k, other, size = model.factor.size
-    cdef double cut
+    cdef double back
     for k in range(size):
-        cut = cut_of(model, k)
-        for other in range(size if cut != 0 else 0):
-            j = model.seated[other]
+        back = projection_of(model, k)
+        if back == 0:
+            continue
+        for other in range(size):
+            j = model.variable_at[other]
             if j != VACANT:
                 model.residuals[other] += (
-                    cut * model.hessian[model.seated[k], j] * model.variables[j].norming
+                    back * model.hessian[model.variable_at[k], j] * model.variables[j].scaling
                 )
 
 
 cdef inline int region_of(Term term, double x) noexcept nogil:
+    """A number that changes whenever x meets or leaves the kink or a bound."""
     cdef int side = (x > 0) - (x < 0) if term.l1 > 0 else 0
     return side + 4 * (x == term.upper) - 4 * (x == term.lower)
 

@@ -51,6 +51,28 @@ class ElasticNet(SelectingPenalty):
     def scaled(self, factor: float, threshold_factor: float = 1.0) -> "ElasticNet":
         return ElasticNet(self.terms * [factor * threshold_factor, factor, 1, 1], self.shape)
 
+    def with_feature_scales(self, scales: Floats) -> "ElasticNet":
+        terms = self._terms_by_feature()
+        terms[:, 0] *= scales
+        terms[:, 1] *= scales**2
+        return ElasticNet(terms, self.shape)
+
+    def with_bounds_scaled(self, scales: Floats) -> "ElasticNet":
+        if not self.has_bounds:
+            return self
+        terms = self._terms_by_feature()
+        terms[:, 2:] *= scales[:, None]
+        return ElasticNet(terms, self.shape)
+
+    def without_feature(self, feature: int) -> "ElasticNet":
+        terms = self._terms_by_feature()
+        terms[feature, 2:] = 0
+        return ElasticNet(terms, self.shape)
+
+    def _terms_by_feature(self) -> Floats:
+        """A copy with a row for each feature."""
+        return self.terms.repeat(self.shape[0] // len(self.terms), axis=0)
+
     def stop_at_zero(self, before: Floats, after: Floats) -> Floats:
         return np.where((before * after < 0) & (self.l1 > 0), 0, after)
 

@@ -1,15 +1,15 @@
 """The public penalty classes."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dasvrda._arguments import floats, non_negative_floats, non_negative_number
+from dasvrda._arguments import flag, floats, non_negative_floats, non_negative_number
 from dasvrda._model.elastic_net import ElasticNet
-from dasvrda._model.groups import Groups
+from dasvrda._model.groups import Groups, Partition
 from dasvrda._model.penalty_model import PenaltyModel
 from dasvrda._model.shapes import as_coef, from_coef
 from dasvrda._model.user_penalty import UserPenalty
@@ -119,7 +119,7 @@ class L1L2(CompiledPenalty):
     Parameters
     ----------
     l1, l2 : float or array of shape (n_features,), default=0
-        The strengths. Zero leaves a feature unpenalised.
+        The strengths. Zero leaves a feature unpenalised. An infinite `l1` holds it at zero.
     lower, upper : float or array of shape (n_features,), optional
         Bounds on the coefficients; they may be infinite. ``lower=0`` makes them non-negative.
 
@@ -141,8 +141,8 @@ class L1L2(CompiledPenalty):
         are_plain = all(type(term) is float and 0 <= term < np.inf for term in (self.l1, self.l2))
         if are_plain and self.lower is None and self.upper is None:
             return  # the checks below would slow a small fit down
-        for name in ("l1", "l2"):
-            self._store(name, non_negative_floats(name, getattr(self, name)))
+        self._store("l1", non_negative_floats("l1", self.l1, may_be_infinite=True))
+        self._store("l2", non_negative_floats("l2", self.l2))
         for name in ("lower", "upper"):
             if getattr(self, name) is not None:
                 self._store(name, floats(name, getattr(self, name), may_be_infinite=True))
@@ -152,26 +152,41 @@ class L1L2(CompiledPenalty):
         lower, upper = self._terms()["lower"], self._terms()["upper"]
         if np.any((lower > upper) | (lower == np.inf) | (upper == -np.inf)):
             raise ValueError("lower exceeds upper, or leaves no finite value below it")
+        if np.any(np.isinf(self.l1) & ((lower > 0) | (upper < 0))):
+            raise ValueError("an infinite l1 holds a feature at zero, which its bounds rule out")
 
     def _terms(self) -> dict[str, Any]:
         lower = -np.inf if self.lower is None else self.lower
         upper = np.inf if self.upper is None else self.upper
         return {"l1": self.l1, "l2": self.l2, "lower": lower, "upper": upper}
 
-    def _model(self, shape: tuple[int, int]) -> PenaltyModel:
+    def _model(self, shape: tuple[int, int]) -> ElasticNet:
         terms = self._terms()
-        if all(isinstance(values, float) for values in terms.values()):
+        if all(isinstance(values, float) for values in terms.values()) and terms["l1"] < np.inf:
             return ElasticNet(np.array([[*terms.values()]]), shape)
         table = np.empty((shape[0], 4))
         for column, (name, values) in enumerate(terms.items()):
             _require_length(name, values, shape[0], "features")
             table[:, column] = values
+        _replace_infinite_l1(table)
         return ElasticNet(table, shape)
+
+
+def _replace_infinite_l1(table: Floats) -> None:
+    """Let bounds hold those features at zero, so that the solver meets only finite strengths.
+
+    Any λ1 will then do. The greatest of the others keeps a lasso from seeming to have unpenalised
+    features, and a ridge from seeming to be a lasso.
+    """
+    is_held = np.isinf(table[:, 0])
+    if is_held.any():
+        table[is_held, 0] = 1.0 if is_held.all() else table[~is_held, 0].max()
+        table[is_held, 2:] = 0
 
 
 @dataclass(frozen=True, eq=False)
 class GroupLasso(CompiledPenalty):
-    """The group lasso ``Σ strength ‖x_group‖ + l2 ‖x‖² / 2``.
+    """The group lasso ``Σ strength ‖x_group‖ + Σ l1 |x| + l2 ‖x‖² / 2``.
 
     With the multinomial loss a group spans all classes, so one group for each feature selects
     features.
@@ -185,29 +200,43 @@ class GroupLasso(CompiledPenalty):
         are not multiplied by the groups' sizes.
     l2 : float, default=0
         The strength of the ridge term.
+    l1 : float or array of shape (n_features,), default=0
+        The strength of the L1 term. It makes this the sparse-group lasso, which also selects
+        features within a group. An infinite value holds a feature at zero.
+    positive : bool, default=False
+        Keep the coefficients non-negative.
 
     Examples
     --------
     >>> from dasvrda import GroupLasso
     >>> GroupLasso([0, 0, 1], 2.0).value([3.0, 4.0, -1.0])
     12.0
+    >>> GroupLasso([0, 0, 0], 2.0, l1=1.0, positive=True).prox([6.0, 0.5, -4.0], 1.0)
+    array([3., 0., 0.])
     """
 
     groups: Any
     strength: ArrayLike
     l2: float = 0.0
+    _: KW_ONLY
+    l1: ArrayLike = 0.0
+    positive: bool = False
 
     def __post_init__(self) -> None:
         self._store("groups", _group_labels(self.groups))
         self._store("strength", non_negative_floats("strength", self.strength))
         object.__setattr__(self, "l2", non_negative_number("l2", self.l2))
+        self._store("l1", non_negative_floats("l1", self.l1, may_be_infinite=True))
+        object.__setattr__(self, "positive", flag("positive", self.positive))
+        _require_length("l1", self.l1, len(self.groups), "features")
         _require_length("strength", self.strength, len(np.unique(self.groups)), "groups")
 
     def _model(self, shape: tuple[int, int]) -> PenaltyModel:
         _require_length("groups", self.groups, shape[0], "features")
-        labels, group_of = np.unique(self.groups, return_inverse=True)
-        strengths = np.full(len(labels), self.strength, dtype=float)
-        return Groups(group_of.astype(np.int64), strengths, self.l2, shape[1])
+        partition = Partition.of(self.groups)
+        strengths = np.full(partition.n_groups, self.strength, dtype=float)
+        net = L1L2(self.l1, self.l2, lower=0.0 if self.positive else None)._model(shape)
+        return Groups(partition, strengths, net)
 
 
 def _group_labels(groups: Any) -> Any:

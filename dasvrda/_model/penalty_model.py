@@ -81,6 +81,16 @@ class PenaltyModel(ABC):
     def change(self, before: Floats, after: Floats) -> float:
         """R(after) - R(before); where possible, with no error from the size of either."""
 
+    def with_feature_scales(self, scales: Floats) -> "PenaltyModel | None":
+        """R(scales · x), for a positive scale of each feature, with the bounds still those of x.
+        None if that is not a built-in penalty."""
+        return None
+
+    def with_bounds_scaled(self, scales: Floats) -> "PenaltyModel":
+        """The same penalty for the coefficients scales · x of columns that were divided by
+        `scales`. Only the bounds change, as they are given for x."""
+        return self
+
     def project(self, x: Floats) -> Floats:
         """The nearest point at which R is finite."""
         return x
@@ -155,6 +165,10 @@ class SelectingPenalty(PenaltyModel):
 
     @abstractmethod
     def restrict(self, features: Indices) -> "SelectingPenalty": ...
+
+    @abstractmethod
+    def without_feature(self, feature: int) -> "SelectingPenalty":
+        """The same penalty with that feature held at zero, whatever its bounds were."""
 
     @abstractmethod
     def scaled(self, factor: float, threshold_factor: float = 1.0) -> "SelectingPenalty":

@@ -85,6 +85,10 @@ def some_strengths(rng, size):
     return strength(rng, size) * (rng.random(size) < 0.8)
 
 
+def some_infinite(rng, size):
+    return np.where(rng.random(size) < 0.3, np.inf, strength(rng, size))
+
+
 def some_bounds(rng, d, bound, infinite):
     return np.where(rng.random(d) < 0.6, bound, infinite)
 
@@ -92,6 +96,14 @@ def some_bounds(rng, d, bound, infinite):
 def random_groups(rng, d):
     labels = 3 * rng.integers(0, 1 + d // 2, d)
     return GroupLasso(labels, some_strengths(rng, len(set(labels))), rng.choice([0, 0.1]))
+
+
+def random_sparse_groups(rng, d):
+    """With an L1 term, non-negative, or both."""
+    plain = random_groups(rng, d)
+    l1 = [0.0, strength(rng), some_strengths(rng, d), some_infinite(rng, d)][rng.integers(4)]
+    positive = not np.any(l1) or rng.random() < 0.4
+    return GroupLasso(plain.groups, plain.strength, plain.l2, l1=l1, positive=positive)
 
 
 def random_box(rng, d):
@@ -114,15 +126,20 @@ PENALTIES = {
         some_bounds(rng, d, 0, -np.inf),
         some_bounds(rng, d, 0, np.inf),
     ),
+    "adaptive": lambda rng, d: L1L2(some_infinite(rng, d)),
     "box": random_box,
     "a group each": lambda rng, d: GroupLasso(np.arange(d), strength(rng), rng.choice([0, 0.1])),
+    "a sparse group each": lambda rng, d: GroupLasso(
+        np.arange(d), strength(rng), l1=strength(rng), positive=rng.random() < 0.5
+    ),
     "groups": random_groups,
+    "sparse groups": random_sparse_groups,
     "NumPy, separable": lambda rng, d: Tilted(strength(rng)),
     "NumPy, coupled": lambda rng, d: Ball(rng.uniform(0.1, 2)),
 }
-LAZY_PENALTIES = list(PENALTIES)[:7]
-FEATUREWISE_PENALTIES = [*LAZY_PENALTIES, "box", "a group each"]
-COMPILED_PENALTIES = [*FEATUREWISE_PENALTIES, "groups"]
+LAZY_PENALTIES = list(PENALTIES)[:8]
+FEATUREWISE_PENALTIES = [*LAZY_PENALTIES, "box", "a group each", "a sparse group each"]
+COMPILED_PENALTIES = [*FEATUREWISE_PENALTIES, "groups", "sparse groups"]
 
 SORTED_FORMS = ["sorted", "binary", "dense", "stored zeros"]
 FORMS = [*SORTED_FORMS, "unsorted", "duplicates", "duplicate ones"]

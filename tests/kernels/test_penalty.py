@@ -5,10 +5,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dasvrda import L1L2, reference
+from dasvrda import L1L2, GroupLasso, reference
 from dasvrda._kernels import penalty as kernel
 from dasvrda._model.penalties import penalty_model_of
-from tests.kernels.problems import COMPILED_PENALTIES, PENALTIES, Tilted, examples, generators
+from tests.kernels.problems import (
+    COMPILED_PENALTIES,
+    PENALTIES,
+    Tilted,
+    assert_close,
+    examples,
+    generators,
+)
 
 
 @st.composite
@@ -77,3 +84,46 @@ def test_a_users_error_reaches_the_caller():
     model.penalty.strength = "one"
     with pytest.raises(TypeError):
         kernel.value(model.compiled, np.ones((3, 1)))
+
+
+@given(cases(), generators)
+@examples(100)
+def test_feature_scales_act_on_the_penalty_and_not_on_the_bounds(case, rng):
+    penalty, model, vector = case
+    x = vector()
+    scales = 10 ** rng.uniform(-1, 1, 3 * len(x) + 3)
+    scales = scales[getattr(penalty, "groups", np.arange(len(x)))]
+    scaled, x = model.with_feature_scales(scales), model.project(x)
+    assert scaled.value(x) == pytest.approx(expected_value(penalty, scales[:, None] * x), rel=1e-12)
+    v = 3 * vector()
+    assert (scaled.project(v) == model.project(v)).all()
+
+
+def test_feature_scales_that_give_no_built_in_penalty():
+    for penalty in GroupLasso([0, 0, 1], 1.0), GroupLasso([0, 0, 1], [0, 1], 1.0), Tilted(1.0):
+        assert penalty_model_of(penalty, (3, 1)).with_feature_scales(np.arange(1.0, 4)) is None
+
+
+@given(cases(), generators)
+@examples(100)
+def test_scaled_bounds_leave_the_penalty_alone(case, rng):
+    penalty, model, vector = case
+    x = 3 * vector()
+    scales = 10 ** rng.uniform(-1, 1, (len(x), 1))
+    scaled = model.with_bounds_scaled(scales[:, 0])
+    z = scaled.project(scales * x)
+    assert (z == scales * model.project(x)).all()
+    assert scaled.value(z) == pytest.approx(expected_value(penalty, z), rel=1e-12)
+
+
+@given(cases(), generators)
+@examples(100)
+def test_a_feature_that_is_left_out_counts_as_one_that_is_not_there(case, rng):
+    _, model, vector = case
+    v, step = 3 * vector(), np.ones((1, 1))
+    feature, before = int(rng.integers(len(v))), model.prox(v, step)
+    others = np.delete(np.arange(len(v)), feature)
+    z = model.without_feature(feature).prox(v, step)
+    assert not z[feature].any()
+    assert_close(z[others], model.restrict(others).prox(v[others], step))
+    assert (model.prox(v, step) == before).all()

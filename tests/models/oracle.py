@@ -31,6 +31,9 @@ PENALTIES = {
     "box": L1L2(lower=np.where(GROUPS == 1, 0.1, -0.3), upper=0.2 * RAMP),
     "groups": GroupLasso(GROUPS, [0.03, 0.2, 0.05, 0.01]),
     "groups_l2": GroupLasso(GROUPS, [0.03, 0.2, 0.0, 0.01], l2=0.02),
+    "sparse_groups": GroupLasso(GROUPS, [0.03, 0.1, 0.0, 0.01], l1=0.01 * RAMP),
+    "positive_groups": GroupLasso(GROUPS, [0.03, 0.1, 0.05, 0.01], positive=True),
+    "positive_sparse_groups": GroupLasso(GROUPS, np.full(4, 0.02), 0.02, l1=0.01, positive=True),
     "none": L1L2(),
     "non_negative": L1L2(lower=0),
     "some_unpenalised": L1L2(l1=0.03 * (GROUPS != 0)),
@@ -111,23 +114,26 @@ def loss_values(loss, u, y):
 
 
 def bounds_of(penalty):
-    lower, upper = getattr(penalty, "lower", None), getattr(penalty, "upper", None)
+    if isinstance(penalty, GroupLasso):
+        return 0 if penalty.positive else -np.inf, np.inf
+    lower, upper = penalty.lower, penalty.upper
     return -np.inf if lower is None else lower, np.inf if upper is None else upper
 
 
 def penalty_value(penalty, coef):
-    ridge = np.sum(penalty.l2 * coef**2) / 2
+    value = np.sum(penalty.l1 * np.abs(coef) + penalty.l2 * coef**2 / 2)
     if isinstance(penalty, GroupLasso):
         norms = [np.linalg.norm(coef[..., penalty.groups == g]) for g in np.unique(penalty.groups)]
-        return np.sum(penalty.strength * np.array(norms)) + ridge
+        value += np.sum(penalty.strength * np.array(norms))
     lower, upper = bounds_of(penalty)
     is_feasible = (coef >= lower).all() and (coef <= upper).all()
-    return np.sum(penalty.l1 * np.abs(coef)) + ridge if is_feasible else np.inf
+    return value if is_feasible else np.inf
 
 
 def scaled(penalty, scale):
     if isinstance(penalty, GroupLasso):
-        return GroupLasso(penalty.groups, scale * penalty.strength, scale * penalty.l2)
+        strength, l2, l1 = scale * penalty.strength, scale * penalty.l2, scale * penalty.l1
+        return GroupLasso(penalty.groups, strength, l2, l1=l1, positive=penalty.positive)
     return L1L2(scale * penalty.l1, scale * penalty.l2, penalty.lower, penalty.upper)
 
 
@@ -173,7 +179,6 @@ def cvxpy_optimum(case, penalty):
         if isinstance(penalty, GroupLasso):
             for group, strength in enumerate(penalty.strength):
                 cost += strength * cp.norm(coef[:, penalty.groups == group], "fro")
-            return cost, []
         cost += cp.sum(cp.multiply(full(penalty.l1), cp.abs(coef)))
         sides = [(coef, full(lower)), (-coef, -full(upper))]
         return cost, [side >= bound for side, bound in sides if np.isfinite(bound).all()]

@@ -152,7 +152,7 @@ def test_bad_stages(changes, message):
     [
         (lambda: L1L2(-1), "l1 must not be negative"),
         (lambda: L1L2(0, [1, -1]), "l2 must not be negative"),
-        (lambda: L1L2(np.inf), "l1 contains infinity"),
+        (lambda: L1L2(0, np.inf), "l2 contains infinity"),
         (lambda: L1L2(lower=np.nan), "lower contains NaN"),
         (lambda: L1L2(lower=1, upper=[2, 0]), "lower exceeds upper"),
         (lambda: GroupLasso([0], -1), "strength must not be negative"),

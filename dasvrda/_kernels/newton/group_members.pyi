@@ -1,3 +1,4 @@
+from dasvrda._kernels.groups import GroupKernel
 from dasvrda._kernels.newton.members import Members
 from dasvrda._types import Floats, Indices
 
@@ -7,6 +8,6 @@ class GroupMembers(Members):
         terms: Floats,
         shape: tuple[int, int],
         has_intercept: bool,
+        groups: GroupKernel,
         group_of: Indices,
-        strengths: Floats,
     ) -> None: ...
