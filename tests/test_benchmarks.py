@@ -9,7 +9,7 @@ import dasvrda
 from asv_bench import datasets, derived, workloads
 from asv_bench.benchmarks import data, fits, kernels
 from asv_bench.ratios import __main__ as ratios
-from asv_bench.ratios import models, penalties, scale
+from asv_bench.ratios import models, penalties, scale, tables
 from asv_bench.text import text_like
 
 SUITES = [
@@ -41,6 +41,7 @@ def test_asv_suite(suite, monkeypatch):
 
 
 @pytest.mark.usefixtures("uncompiled_skglm")
+@pytest.mark.filterwarnings("ignore:scipy.optimize:DeprecationWarning")  # of glum's L-BFGS
 def test_the_ratios_fill_their_page(tmp_path, monkeypatch):
     page = tmp_path / "kernels.md"
     page.write_bytes(ratios.PAGE.read_bytes())
@@ -51,6 +52,9 @@ def test_the_ratios_fill_their_page(tmp_path, monkeypatch):
     monkeypatch.setattr(models, "N_SEEDS", 1)
     monkeypatch.setattr(penalties, "SHAPES", ((30, 8, 4),))
     monkeypatch.setattr(penalties, "N_SCALES", 2)
+    for name, value in {"N_ROWS": 500, "N_ROUNDS": 1, "N_SCALES": 2}.items():
+        monkeypatch.setattr(tables, name, value)
+    monkeypatch.setattr(tables, "FRAMES", {"few levels": (2, 3)})
     monkeypatch.setattr("sys.argv", ["ratios"])
     ratios.main()
     text = page.read_text(encoding="utf-8")

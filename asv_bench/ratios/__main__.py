@@ -6,7 +6,7 @@ from pathlib import Path
 
 from asv_bench.datasets import DataUnavailable
 from asv_bench.race.page import describe_processor, describe_software, replace_section
-from asv_bench.ratios import kernels, models, penalties, scale
+from asv_bench.ratios import kernels, models, penalties, scale, tables
 
 PAGE = Path(__file__).parents[2] / "docs" / "kernels.md"
 #: Each table goes between the marks that bear its function's name.
@@ -16,6 +16,7 @@ SECTIONS: dict[str, list[Callable[[], str]]] = {
     "models": [models.numpy_loss],
     "penalties": [penalties.groups_against_skglm],
     "scale": [scale.growth],
+    "tables": [tables.frame_against_glum, tables.measures],
 }
 
 
