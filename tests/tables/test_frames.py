@@ -189,7 +189,9 @@ def test_intervals_are_levels():
 
 def test_a_frame_that_was_made_from_a_sparse_matrix():
     X = scipy.sparse.csr_array(one_hot(FRAME))
-    assert_allclose(fit(pd.DataFrame.sparse.from_spmatrix(X)).coef, EXPECTED.coef, atol=1e-5)
+    filled_with_nan = pd.DataFrame(np.where(X.toarray(), X.toarray(), np.nan)).astype("Sparse")
+    for frame in pd.DataFrame.sparse.from_spmatrix(X), filled_with_nan:  # as pandas 3.0 makes it
+        assert_allclose(fit(frame).coef, EXPECTED.coef, atol=1e-5)
 
 
 def test_many_levels_are_never_dense():
