@@ -7,6 +7,7 @@ DATA =
 TESTS =
 SUITES =
 HUNT = 100000
+ROUTES = 20000
 NAMES =
 ASV = run --python=same
 
@@ -42,8 +43,9 @@ test: $(VENV)/has-package $(VENV)/has-group-test ## all tests, or TESTS=paths
 test-drop-in: $(VENV)/has-package $(VENV)/has-group-test ## scikit-learn's own tests, on our estimators
 	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m tests.estimators.their_suite
 
-hunt: $(VENV)/has-package ## fit 100,000 awkward problems, or HUNT='count', against another solver
+hunt: $(VENV)/has-package $(VENV)/has-group-test ## fit HUNT='count' awkward tables, and ROUTES='count' problems by many routes
 	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m tests.hunt $(HUNT)
+	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m tests.hunt.routes $(ROUTES)
 
 lint: $(VENV)/has-group-lint ## ruff, cython-lint and mypy; compiles nothing
 	$(VENV)/bin/ruff check .
