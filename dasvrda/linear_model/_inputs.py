@@ -279,6 +279,8 @@ def checked_weights(values: Any) -> Floats:
 
 def _plain(name: str, values: Any) -> Any:
     """Without masked entries. Lazy values are checked as they are read, into NumPy arrays."""
+    if type(values) is np.ndarray:
+        return values
     (values,) = _blocks.as_arrays(values)
     if not (_blocks.is_lazy(values) and hasattr(type(values), "map_blocks")):
         _refuse_masked(name, values)

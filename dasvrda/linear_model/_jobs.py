@@ -128,7 +128,8 @@ def assemble(job: Job, results: list[dasvrda.Result], n_features: int, settings:
     for place, result in zip(places, results, strict=True):
         coef[place], intercept[place] = result.coef, result.intercept
     gaps = np.array([result.gap for result in results])
-    return Model(coef, intercept, gaps, settings.iterations([r.n_passes for r in results]), results)
+    n_iter = np.array([settings.iterations(result.n_passes) for result in results], np.int32)
+    return Model(coef, intercept, gaps, n_iter, results)
 
 
 def default_strengths(X: Any, job: Job, penalty: Any, settings: Settings, **grid: Any) -> Floats:

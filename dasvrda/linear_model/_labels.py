@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Mapping
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,7 +36,10 @@ class Labels(NamedTuple):
     def job(self, loss: str | dasvrda.Loss, fit_intercept: bool) -> Job:
         """The logistic loss turns multinomial beyond two classes; others go one against rest."""
         n_classes, has_weight = len(self.classes), self.totals > 0
-        if fit_intercept:
+        is_complete = bool(has_weight.all())
+        if is_complete:
+            fitted, intercepts = np.arange(n_classes), np.zeros(n_classes)
+        elif fit_intercept:
             fitted = np.flatnonzero(has_weight)
             intercepts = np.where(has_weight, 0.0, RULED_OUT)
         else:  # `solve` counts classes up to the greatest label, so the last must be present
@@ -49,15 +52,19 @@ class Labels(NamedTuple):
                 None, loss, None, fitted[:0], np.diff(intercepts) if is_binary else intercepts
             )
         if loss == "multinomial" or (loss == "logistic" and n_classes > 2):
-            positions = np.zeros(n_classes)
-            positions[fitted] = np.arange(len(fitted))
-            y = _look_up(positions, self.codes)
+            y = self.codes if is_complete else self._places_among(fitted)
             return Job(y, "multinomial", self.weights, fitted, intercepts)
         if n_classes == 2:
             return Job(self.codes == 1, loss, self.weights, np.arange(1), np.zeros(1))
         fitted = np.sort(fitted)
         is_member = self.codes[:, None] == fitted
         return Job(is_member, loss, self.weights, fitted, intercepts, are_apart=True)
+
+    def _places_among(self, fitted: NDArray[np.intp]) -> Any:
+        """For each row. One of another class has no weight, and so may take any place."""
+        places = np.zeros(len(self.classes))
+        places[fitted] = np.arange(len(fitted))
+        return _look_up(places, self.codes)
 
 
 def labels_of(y: Any, sample_weights: Any, class_weight: Any) -> Labels:
@@ -69,7 +76,7 @@ def labels_of(y: Any, sample_weights: Any, class_weight: Any) -> Labels:
         raise ValueError(f"y has {cause}, but a classifier needs at least 2 classes")
     if len(classes) > max(len(y) / 2, 20):
         warn(f"y has {len(classes):,} classes in {len(y):,} rows: is it a continuous target?")
-    codes = _blocks.map_vectors(partial(np.searchsorted, classes), y, dtype=np.intp)
+    codes = _blocks.map_vectors(classes.searchsorted, y, dtype=np.intp)
     weights = sample_weights
     if weights is not None:
         codes, weights = _blocks.aligned(codes, weights)
@@ -88,7 +95,7 @@ def _distinct(y: Any) -> NDArray[Any]:
         classes: NDArray[Any] = np.unique(np.asarray(y))
     except TypeError as error:
         raise TypeError(f"y has missing labels, or labels of mixed types: {error}") from None
-    values = np.array(classes.tolist())  # numbers may be stored as objects
+    values = np.array(classes.tolist()) if classes.dtype == object else classes  # may be numbers
     if values.dtype.kind in "fc":
         assert_all_finite(values, input_name="y")
         fractions = values[values != np.floor(values.real)]
@@ -102,7 +109,7 @@ def _distinct(y: Any) -> NDArray[Any]:
 def _totals(codes: Any, weights: Any, n_classes: int) -> Floats:
     vectors = (codes,) if weights is None else (codes, weights)
     parts = _blocks.summaries(partial(_totals_in_block, n_classes), *vectors)
-    return np.asarray(np.sum(parts, axis=0), np.float64)
+    return np.asarray(reduce(np.add, parts), np.float64)
 
 
 def _totals_in_block(n_classes: int, codes: Any, weights: Any = None) -> NDArray[Any]:

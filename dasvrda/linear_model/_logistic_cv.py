@@ -162,7 +162,8 @@ class LogisticRegressionCV(LogisticRegression, sklearn.linear_model.LogisticRegr
         self.C_, self.l1_ratio_, self.Cs_, self.l1_ratios_ = C, ratio, Cs, ratios
         self.alpha_, self.alphas_ = float(alphas[at_C].mean()), alphas
         self.solver_ = _spellings.OWN_SOLVER
-        self.scores_, self.n_iter_ = search.scores, settings.iterations(search.n_passes)
+        self.scores_ = search.scores
+        self.n_iter_ = np.vectorize(settings.iterations, otypes=[np.int32])(search.n_passes)
         self.coefs_paths_ = search.parameters[..., : X.shape[1] + settings.fit_intercept]
         if is_legacy:
             self._reshape_as_legacy(has_ratio_axis=given is not None)

@@ -114,7 +114,7 @@ def enet_path(
     warn_of_unproven("The path", settings.tol, models.unproven_gaps)
     coefs = np.moveaxis(models.coefs, 0, -1).astype(_inputs.float_type(X), copy=False)
     answer = grid, coefs if y.ndim == 2 else coefs[0], models.gaps
-    return (*answer, settings.iterations(models.n_passes).tolist()) if return_n_iter else answer
+    return (*answer, list(map(settings.iterations, models.n_passes))) if return_n_iter else answer
 
 
 def lasso_path(

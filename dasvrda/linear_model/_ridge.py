@@ -91,7 +91,7 @@ class Ridge(LinearRegressor, sklearn.linear_model.Ridge):  # type: ignore[misc]
                 "Number of targets and number of penalties do not correspond: "
                 f"{len(alphas)} != {len(job.outputs)}"
             )
-        strengths = alphas / _inputs.total_weight(weights, len(y))
+        strengths = (alphas / _inputs.total_weight(weights, len(y))).tolist()
         penalties = [elastic_net(strength, 0, positive=positive) for strength in strengths]
         model = self._solve(X, job, penalties if len(alphas) > 1 else penalties[0], settings)
         self._store(X, y, model)

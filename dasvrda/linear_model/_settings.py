@@ -1,5 +1,6 @@
 """From scikit-learn's `tol`, `max_iter`, `n_jobs` and so on to the keywords of `solve`."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -49,13 +50,20 @@ class Settings(NamedTuple):
         return max(PASSES_PER_ITERATION * self.max_iter, 1)
 
     def keywords(self) -> dict[str, Any]:
-        keywords = self._asdict() | {"max_passes": self.max_passes, "warn": False}
-        del keywords["max_iter"]
-        return keywords
+        return {
+            "fit_intercept": self.fit_intercept,
+            "tol": self.tol,
+            "max_passes": self.max_passes,
+            "method": self.method,
+            "n_threads": self.n_threads,
+            "random_state": self.random_state,
+            "verbose": self.verbose,
+            "warn": False,
+        }
 
-    def iterations(self, n_passes: Any) -> Any:
-        begun = np.ceil(np.divide(n_passes, PASSES_PER_ITERATION))
-        return np.minimum(begun, self.max_iter).astype(np.int32)
+    def iterations(self, n_passes: float) -> int:
+        """Those begun."""
+        return min(math.ceil(n_passes / PASSES_PER_ITERATION), self.max_iter)
 
 
 def _thread_limit(n_jobs: Any) -> int | None:

@@ -3,7 +3,6 @@
 import inspect
 import pickle
 
-import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -69,6 +68,7 @@ def test_parameters_and_defaults(name):
         for key, value in reference.items()
         if value not in ("warn", "deprecated") and (key, value) != ("alphas", None)  # 100, in 1.6
     }
+    settled.pop("solver", None)  # which has no effect, and whose default changed in 1.10
     assert {key: mine[key] for key in settled} == settled
     assert mine.keys() - reference.keys() <= {"l1_ratio"}  # which the GLMs gained in 1.10
 
@@ -131,6 +131,7 @@ def test_wide_ridge_takes_one_iteration(fit_intercept, weights):
 @pytest.mark.parametrize("penalty", ["l1", "l2"])
 @pytest.mark.parametrize("tol", [1e-2, 1e-7])
 def test_the_gap_is_that_of_the_true_hinge(penalty, tol):
+    cp = pytest.importorskip("cvxpy")
     rows, signs = np.column_stack([X, np.ones(len(X))]), 2 * BINARY - 1
     coef = cp.Variable(rows.shape[1])
     cost = cp.norm1(coef) if penalty == "l1" else cp.sum_squares(coef) / 2
@@ -192,6 +193,7 @@ def test_refusals(estimator, y, message):
 @pytest.mark.parametrize("size", [1, 300, 1e5])
 @pytest.mark.parametrize("seed", [0, 1])
 def test_the_hinge_finds_the_widest_margin(size, seed):
+    cp = pytest.importorskip("cvxpy")
     rng = np.random.default_rng(seed)
     rows = rng.normal(size=(30, 400)) * rng.lognormal(size=400)
     signs, coef = rng.choice([-1, 1], 30), cp.Variable(400)
