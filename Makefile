@@ -10,21 +10,30 @@ HUNT = 100000
 ROUTES = 20000
 NAMES =
 ASV = run --python=same
+# How many compilers or test processes run at once. By default it follows the cores.
+JOBS =
+# For test-oldest and test-newest: an interpreter of your own, and the C compiler's -O level.
+OLDEST_PYTHON = .venv-python-3.10/bin/python
+NEWEST_PYTHON = .venv-python-3.15/bin/python
+OPTIMISATION = 1
 
 # Where Meson looks for Cython and Ninja.
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 export DATA
 
-PIP = $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check
+PIP = $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check $(PIP_OPTIONS)
 # With Cython's full path, a rebuild on import works whether or not the environment is activated.
 EDITABLE = CYTHON='"$(CURDIR)/$(VENV)/bin/cython"' $(PIP) --no-build-isolation \
-	-Cbuild-dir=$(VENV)/build $(addprefix -Csetup-args=,$(BUILD_OPTIONS)) --editable
+	-Cbuild-dir=$(VENV)/build $(addprefix -Csetup-args=,$(BUILD_OPTIONS)) \
+	$(addprefix -Ccompile-args=-j,$(JOBS)) --editable
+TEST_TOOLS = $(VENV)/has-group-test $(VENV)/has-cvxpy
 # A process for each core leaves no core for BLAS threads.
 PYTEST = OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m pytest \
-	-n auto --maxprocesses=8 --dist=loadfile --max-worker-restart=0
+	-n $(or $(JOBS),auto) --maxprocesses=8 --dist=loadfile --max-worker-restart=0
 
 .PHONY: help install demo test test-drop-in hunt lint sanitize run-sanitized check-wheel peers all-peers race bench clean
-.PHONY: docs tutorials check-aarch64 compile-elsewhere
+.PHONY: docs tutorials check-aarch64 compile-elsewhere test-oldest test-newest test-releases
+.PHONY: coverage run-coverage
 .NOTPARALLEL:
 .PRECIOUS: $(VENV)/has-group-% $(VENV)/has-extra-%
 
@@ -37,20 +46,45 @@ install: $(addprefix $(VENV)/has-extra-,sklearn plot dask) ## an editable instal
 demo: $(VENV)/has-extra-sklearn ## fit handwritten digits, or the LIBSVM file DATA=file
 	@$(VENV)/bin/python examples/demo.py $${DATA:+"$$DATA"}
 
-test: $(VENV)/has-package $(VENV)/has-group-test ## all tests, or TESTS=paths
+test: $(VENV)/has-package $(TEST_TOOLS) ## all tests, or TESTS=paths
 	$(PYTEST) $(TESTS)
 
-test-drop-in: $(VENV)/has-package $(VENV)/has-group-test ## scikit-learn's own tests, on our estimators
+TEST_ELSEWHERE = $(MAKE) --no-print-directory test BUILD_OPTIONS='-Doptimization=$(OPTIMISATION) $(BUILD_OPTIONS)'
+
+test-oldest: $(filter .venv-python-%,$(OLDEST_PYTHON)) .venv-oldest/versions.txt ## the same, with the oldest Python and libraries that we allow
+	@$(TEST_ELSEWHERE) VENV=.venv-oldest PYTHON='$(OLDEST_PYTHON)' PIP_OPTIONS=--constraint=.venv-oldest/versions.txt
+
+test-newest: $(filter .venv-python-%,$(NEWEST_PYTHON)) ## the same, with the newest
+	@$(TEST_ELSEWHERE) VENV=.venv-newest PYTHON='$(NEWEST_PYTHON)' PIP_OPTIONS=--upgrade
+
+# To save time, CVXPY is not compiled where it has no wheel, and two tests then skip.
+test-releases: ## only the estimators' tests, under the oldest and the newest scikit-learn
+	@$(MAKE) --no-print-directory --keep-going test-oldest test-newest TESTS=tests/estimators \
+		TEST_TOOLS='$$(VENV)/has-group-test'
+
+coverage: ## the lines of Python, Cython and C that the tests, or TESTS=paths, do not reach (GCC)
+	@CC=gcc $(MAKE) --no-print-directory run-coverage VENV=.venv-coverage \
+		BUILD_OPTIONS='-Db_coverage=true -Doptimization=g'
+
+# The report is worth having even if a test fails.
+run-coverage: $(VENV)/has-package $(TEST_TOOLS) $(VENV)/has-group-coverage
+	$(VENV)/bin/ninja -C $(VENV)/build --quiet $(addprefix -j,$(JOBS))
+	find $(VENV)/build -name '*.gcda' -delete
+	COVERAGE_FILE=$(CURDIR)/$(VENV)/coverage $(PYTEST) --cov=$(CURDIR)/dasvrda \
+		--cov-report=term-missing:skip-covered $(TESTS); \
+	status=$$?; $(VENV)/bin/python .ci/kernel_coverage.py $(VENV)/build && exit $$status
+
+test-drop-in: $(VENV)/has-package $(TEST_TOOLS) ## scikit-learn's own tests, on our estimators
 	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m tests.estimators.their_suite
 
-hunt: $(VENV)/has-package $(VENV)/has-group-test ## fit HUNT='count' awkward tables, and ROUTES='count' problems by many routes
+hunt: $(VENV)/has-package $(TEST_TOOLS) ## fit HUNT=100000 awkward problems against another solver, and ROUTES=20000 by every route
 	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m tests.hunt $(HUNT)
 	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m tests.hunt.routes $(ROUTES)
 
 lint: $(VENV)/has-group-lint ## ruff, cython-lint and mypy; compiles nothing
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
-	$(VENV)/bin/cython-lint $$(find dasvrda/_kernels -name '*.pyx' -o -name '*.pxd')
+	$(VENV)/bin/cython-lint $$(find dasvrda -name '*.pyx' -o -name '*.pxd')
 	$(VENV)/bin/mypy
 
 docs: $(VENV)/has-package $(VENV)/has-group-docs ## the manual, as a site in build/docs
@@ -103,7 +137,17 @@ bench: $(VENV)/has-package $(VENV)/has-group-bench ## the asv benchmarks, or ASV
 	cd asv_bench && asv machine --yes > /dev/null && asv $(ASV)
 
 clean: ## remove environments and builds
-	rm -rf .venv .venv-sanitized .venv-adelie build dist asv_bench/.asv
+	rm -rf .venv .venv-* build dist asv_bench/.asv
+
+.venv-python-%/bin/python:
+	@command -v micromamba > /dev/null || { echo "Python $* is needed. Install micromamba, which" \
+		"will fetch it, or name an interpreter in OLDEST_PYTHON= or NEWEST_PYTHON="; exit 1; }
+	micromamba create --quiet --yes --prefix '$(CURDIR)/.venv-python-$*' --channel conda-forge python=$*
+
+# Each lower bound of pyproject.toml, as an exact version.
+.venv-oldest/versions.txt: pyproject.toml
+	@mkdir -p $(@D)
+	grep -oE '"[a-z-]+(\[[a-z,]*\])?>=[0-9.]+' $< | sed -E 's/"|\[.*\]//g; s/>=/==/' | sort -u > $@
 
 $(VENV)/has-pip:
 	$(PYTHON) -c 'import sys; sys.exit("dasvrda needs Python 3.10 or later" * (sys.version_info < (3, 10)) or 0)'
@@ -113,6 +157,12 @@ $(VENV)/has-pip:
 
 $(VENV)/has-group-%: pyproject.toml $(VENV)/has-pip
 	$(PIP) --group $*
+	@touch $@
+
+# Where CVXPY has no wheel yet. Only its set-up of a problem is compiled, so that needs no speed.
+$(VENV)/has-cvxpy: $(VENV)/has-group-test
+	$(VENV)/bin/python -c 'import cvxpy' 2> /dev/null \
+		|| CXXFLAGS='-O0 -g0 -DNDEBUG' $(PIP) --no-deps cvxpy qdldl sparsediffpy
 	@touch $@
 
 $(VENV)/has-package: $(VENV)/has-group-build

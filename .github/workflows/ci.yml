@@ -19,6 +19,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
+      - uses: mamba-org/setup-micromamba@v2
       - run: bash .ci/run
       - uses: actions/upload-artifact@v4
         with:
@@ -28,6 +29,18 @@ jobs:
         with:
           name: manual
           path: build/docs
+
+  other-releases:
+    runs-on: ubuntu-latest
+    timeout-minutes: 40
+    strategy:
+      fail-fast: false
+      matrix:
+        target: [test-oldest, test-newest]
+    steps:
+      - uses: actions/checkout@v4
+      - uses: mamba-org/setup-micromamba@v2
+      - run: make ${{ matrix.target }}
 
   other-pythons:
     runs-on: ubuntu-latest
