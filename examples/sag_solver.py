@@ -22,11 +22,13 @@ def sag_solver(
     verbose: int = 0,
     random_state: Any = None,
     check_input: bool = True,  # the input is always checked
-    max_squared_sum: float | None = None,  # and the step size needs no help
+    max_squared_sum: Any = None,  # and the step size needs no help
     warm_start_mem: dict[str, Any] | None = None,
     is_saga: bool = False,
 ) -> tuple[Any, int, dict[str, Any]]:
     """Minimise ``Σ w_i loss_i + alpha ‖coef‖² / 2``, plus ``beta ‖coef‖₁`` if `is_saga`."""
+    if isinstance(max_squared_sum, dict):  # scikit-learn 1.10 has no such argument before the next
+        warm_start_mem = max_squared_sum
     n_rows, n_features = np.shape(X)
     total = n_rows if sample_weight is None else np.sum(sample_weight, dtype=float)
     # The start has a column for each output. One row more than the features asks for an intercept.

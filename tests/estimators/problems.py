@@ -50,8 +50,6 @@ def namesake(name, **parameters):
     if "penalty" in parameters and "penalty" not in known:
         meanings = {"l1": {"l1_ratio": 1}, None: {"C": np.inf}}
         parameters |= meanings.get(parameters.pop("penalty"), {})
-        if name == "LogisticRegressionCV" and "l1_ratio" in parameters:
-            parameters["l1_ratios"] = [parameters.pop("l1_ratio")]
     elif (
         name.startswith("Logistic")
         and RELEASE < (1, 8)

@@ -117,7 +117,7 @@ def test_logistic_regression_cv(n_classes, parameters, is_legacy):
     shared = {"cv": 2, "scoring": "neg_log_loss", **parameters}
     if is_legacy != "default":
         shared["use_legacy_attributes"] = is_legacy
-    if lacking := set(shared) - {"penalty"} - set(theirs.LogisticRegressionCV().get_params()):
+    if lacking := set(shared) - set(theirs.LogisticRegressionCV().get_params()):
         pytest.skip(f"this scikit-learn has no {lacking}")
     mine = ours.LogisticRegressionCV(**shared, tol=1e-11).fit(*data)
     reference = namesake("LogisticRegressionCV", **shared, solver="saga", tol=1e-8, max_iter=10**5)

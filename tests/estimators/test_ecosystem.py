@@ -17,7 +17,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from dasvrda import linear_model as ours
-from tests.estimators.problems import classification, name_of, regression
+from tests.estimators.problems import RELEASE, classification, name_of, regression
 
 X, TARGET = regression()
 LABELS = classification()[1]
@@ -80,9 +80,19 @@ class TestRouting:
 
         assert_agree(scores)
 
+    def test_weights_of_which_the_scorer_says_nothing(self):
+        def scores(library):
+            return (
+                search(library, scoring=make_scorer(accuracy_score)).fit(X, LABELS, WEIGHTS).scores_
+            )
+
+        if RELEASE >= (1, 10):  # where a scorer asks for them by default
+            assert_agree(scores)
+        else:
+            with pytest.raises(UnsetMetadataPassedError):
+                scores(ours)
+
     def test_metadata_that_nobody_asked_for(self):
-        with pytest.raises(UnsetMetadataPassedError):
-            search(ours, scoring=make_scorer(accuracy_score)).fit(X, LABELS, WEIGHTS)
         with pytest.raises(TypeError, match="sites"):
             search(ours).fit(X, LABELS, sites=GROUPS)
 
@@ -165,7 +175,7 @@ def test_an_ignored_C_is_warned_of():
 
 
 def test_eli5_lists_the_weights():
-    eli5 = pytest.importorskip("eli5")
+    eli5 = pytest.importorskip("eli5", exc_type=ImportError)  # it may trail scikit-learn
     model = ours.LogisticRegression().fit(X, LABELS)
     table = eli5.format_as_dataframe(eli5.explain_weights(model)).sort_values("feature")
     assert_allclose(table.weight, np.r_[model.intercept_, model.coef_[0]])
@@ -190,7 +200,8 @@ def test_eli5_lists_the_weights():
 )
 @pytest.mark.parametrize("is_first_in_pipeline", [False, True])
 def test_export_to_onnx(estimator, y, is_first_in_pipeline):
-    skl2onnx, runtime = pytest.importorskip("skl2onnx"), pytest.importorskip("onnxruntime")
+    skl2onnx = pytest.importorskip("skl2onnx", exc_type=ImportError)  # it may trail scikit-learn
+    runtime = pytest.importorskip("onnxruntime")
     # A class's first export registers it, so each order needs a class that skl2onnx has not met.
     alone = type("Unmet", (type(estimator),), {})(**estimator.get_params(deep=False))
     models, rows = [alone, make_pipeline(StandardScaler(), clone(alone))], X.astype(np.float32)

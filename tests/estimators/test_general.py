@@ -42,7 +42,7 @@ LOGISTIC = ours.DASVRDAClassifier("logistic", RIDGE, tol=1e-10)
 
 def as_polars(frame):
     polars = pytest.importorskip("polars")
-    columns = {name: frame[name].astype(str).tolist() for name in ("fuel", "zone")}
+    columns = {name: list(map(str, frame[name])) for name in ("fuel", "zone")}
     table = polars.DataFrame({"age": frame["age"].to_numpy(), **columns})
     return table.cast({"fuel": polars.Categorical, "zone": polars.Enum(["11", "24"])})
 
@@ -284,7 +284,7 @@ def test_a_loss_may_take_whole_rows_of_y(table):
 
 @pytest.mark.parametrize(("X", "loss"), [(FRAME, "poisson"), (DUMMIES, Poisson())])
 def test_onnx_is_refused_where_it_would_predict_otherwise(X, loss):
-    skl2onnx = pytest.importorskip("skl2onnx")
+    skl2onnx = pytest.importorskip("skl2onnx", exc_type=ImportError)  # it may trail scikit-learn
     skl2onnx.to_onnx(fitted(POISSON, DUMMIES, COUNTS), DUMMIES)  # which registers the class
     with pytest.raises(NotImplementedError, match="ONNX has no form"):
         skl2onnx.to_onnx(fitted(POISSON, X, COUNTS, loss=loss), DUMMIES)

@@ -26,7 +26,8 @@ WEIGHTS = np.linspace(0.5, 2, 60)
 
 def test_it_is_short_and_public_and_has_their_signature():
     def arguments(function):
-        return [(p.name, p.default) for p in inspect.signature(function).parameters.values()]
+        parameters = inspect.signature(function).parameters.values()
+        return [(p.name, p.default) for p in parameters if p.name != "max_squared_sum"]  # to 1.9
 
     text = Path(example.__file__).read_text(encoding="utf-8")
     assert len(text.splitlines()) < 60
