@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import dask.array as da
 import numpy as np
-from dask import base
+from dask import base, config
 from dask.array.utils import meta_from_array
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from numpy.typing import NDArray
@@ -33,7 +33,7 @@ def as_arrays(*values: Any, encoding: Encoding | None = None) -> list[Any]:
 
     With an `encoding`, the first value becomes its features if it is a frame.
     """
-    if getattr(da, "array_expr_enabled", bool)():
+    if _plans_arrays():
         raise ValueError(
             "dasvrda cannot read Dask's arrays while its experimental setting array.query-planning "
             "is on: turn that off before dask.array is imported"
@@ -48,6 +48,13 @@ def as_arrays(*values: Any, encoding: Encoding | None = None) -> list[Any]:
         _in_fixed_order(_dense_if_vector(array)) if isinstance(array, da.Array) else array
         for array in arrays
     ]
+
+
+def _plans_arrays() -> bool:
+    """Older releases of Dask have only the setting."""
+    if hasattr(da, "array_expr_enabled"):
+        return bool(da.array_expr_enabled())
+    return bool(config.get("array.query-planning", False))
 
 
 def with_known_shapes(*values: Any) -> list[Any]:
