@@ -5,7 +5,7 @@ passed its λ1. So a group without λ1 joins whole, and one with λ1 joins entry
 """
 
 cimport cython
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int64_t
 
 from dasvrda._kernels.compiler cimport smaller
@@ -50,12 +50,17 @@ cdef class GroupMembers(Members):
             strength = groups.strengths[group]
             if strength == 0 or (x != NULL and groups.norm(group, x) != 0):
                 ratio = INFINITY
-            elif groups.pull(group, gradient, 1 / (near * scale)) < strength:
+            elif groups.pull(group, gradient, 1 / (self.nearness(group, near) * scale)) < strength:
                 continue
             else:
                 ratio = groups.dual_norm(group, gradient) / scale
             n_over += self.search_group(group, ratio, x, gradient, scale, near)
         return n_over + note_intercept(self)
+
+    cdef inline double nearness(self, Py_ssize_t group, double near) noexcept:
+        """A norm of k entries varies √k times less than one entry, so it must come nearer."""
+        cdef Py_ssize_t n_features = self.groups.starts[group + 1] - self.groups.starts[group]
+        return near if near >= 1 else 1 - (1 - near) / sqrt(n_features * self.K)
 
     cdef Py_ssize_t search_group(
         self,

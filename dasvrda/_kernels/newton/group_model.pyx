@@ -26,17 +26,20 @@ import numpy as np
 cdef enum:
     MOST_ROUNDS = 50
     MOST_SWEEPS = 30  # in a round
+    SETTLED = 200  # sweeps end once only one in so many variables meets or leaves zero
     MOST_TRIALS = 30  # in a line search
     MOST_PROJECTED_TRIALS = 3
+    DROPS_PER_FACTOR = 12  # dropping one in so many variables costs as much as a new factor
 
 cdef enum Ending:  # of a Newton step
     IN_THE_OPEN, AT_A_KINK, AT_A_ZERO_GROUP
 
 # The model is solved once a step gains this share of the greatest gain. The share is small, as the
 # dual point's error is of first order in the distance that is left.
-cdef double SOLVED = 1e-14
+cdef double SOLVED = 1e-12
 cdef double NOISE = 1e-28  # a gain below this share of the norms' sum comes from their rounding
-cdef double SLOW = 0.01  # a gain above this share of the last one shows that the factor is stale
+cdef double SLOW = 0.03  # a gain above this share of the last one shows that the factor is stale
+cdef double DRIFT = 0.15  # a group that has moved by this share of its norm is factorised again
 cdef double VANISHED = 0.01  # a group that one step shrinks to this share is set to zero
 
 
@@ -45,9 +48,11 @@ cdef class GroupModel(Model):
     cdef GroupKernel groups  # the penalty at scale 1; its features are the variables
     cdef int64_t[::1] group_of
     cdef double[::1] norms  # of each group at x
+    cdef signed char[::1] is_outdated  # whether its rows of the factor must be written again
     cdef double gain  # that the last Newton step promised
     cdef bint keeps_zeros
     # For each variable:
+    cdef double[::1] factorised_at  # x / scale, which fixes the curvature, as the factor has it
     cdef double[:, ::1] work
     cdef double* product  # of the Hessian and `moves`
     cdef double* trial
@@ -56,9 +61,15 @@ cdef class GroupModel(Model):
 
     cdef int grow(self, lines, const double[:, ::1] terms, groups) except -1:
         """`groups` holds a label and a strength for each variable, old and new."""
+        cdef Py_ssize_t j, n_old = self.size
         Model.grow(self, lines, terms, groups)
+        cdef double[::1] factorised_at = np.empty(self.size)
+        for j in range(n_old):
+            factorised_at[j] = self.factorised_at[j]
+        self.factorised_at = factorised_at
         self.sort_into_groups(groups[0], groups[1])
         self.norms, self.work = np.empty(self.groups.n_groups), np.empty((4, self.size))
+        self.is_outdated = np.empty(self.groups.n_groups, dtype=np.int8)
         self.product, self.trial = &self.work[0, 0], &self.work[1, 0]
         self.trial_product, self.projections = &self.work[2, 0], &self.work[3, 0]
         return 0
@@ -117,46 +128,45 @@ cdef class GroupModel(Model):
 
     cdef int descend(self) except -1:
         cdef double last_gain = INFINITY, greatest_gain = 0, negligible
-        cdef bint has_switched, had_kept_zeros
+        cdef bint has_switched, is_slow = False
         cdef Ending ending
-        cdef int _
-        self.keeps_zeros, self.gain = False, INFINITY
-        for _ in range(MOST_ROUNDS):
+        cdef Py_ssize_t n_rounds
+        self.keeps_zeros = False
+        for n_rounds in range(MOST_ROUNDS):
             with nogil:
-                has_switched = self.sweep_until_settled()
-            had_kept_zeros = self.keeps_zeros
-            self.update_factor(has_switched or had_kept_zeros or self.gain > SLOW * last_gain)
-            last_gain, ending = self.gain, AT_A_KINK
+                has_switched = self.sweep_until_settled(n_rounds == 0) or self.keeps_zeros
+            self.update_factor(is_slow)
+            ending = AT_A_KINK
             while ending == AT_A_KINK:  # each such step holds a variable
                 with nogil:
                     ending = self.take_newton_step()
                 greatest_gain = larger(self.gain, greatest_gain)
-                has_switched |= ending == AT_A_KINK
+                has_switched |= ending != IN_THE_OPEN
                 PyErr_CheckSignals()
             self.keeps_zeros = ending == AT_A_ZERO_GROUP
-            if has_switched or had_kept_zeros or self.keeps_zeros:
-                continue
             negligible = larger(SOLVED * greatest_gain, NOISE * self.sum_of_norms(self.x))
-            if not self.gain > negligible:
+            if not (has_switched or self.gain > negligible):
                 break
+            is_slow = not has_switched and self.gain > SLOW * last_gain
+            last_gain = self.gain
         return 0
 
     # Which groups and variables are zero.
 
-    cdef bint sweep_until_settled(self) noexcept nogil:
-        """Say whether any group or variable has met or left zero."""
-        cdef Py_ssize_t g, n_sweeps
-        cdef bint has_switched
+    cdef bint sweep_until_settled(self, bint moves_all) noexcept nogil:
+        """Say whether any group or variable has met or left zero. After a Newton step there is no
+        need to move all variables, unless one of those at zero wants to leave it."""
+        cdef Py_ssize_t g, n_sweeps, n_switched
         for n_sweeps in range(MOST_SWEEPS):
-            has_switched = False
+            n_switched = 0
             for g in range(self.groups.n_groups):
                 self.norms[g] = self.groups.norm(g, self.x)
                 if self.strength(g) > 0 and not (self.keeps_zeros and self.norms[g] == 0):
-                    has_switched |= self.restart_group(g)
+                    n_switched += self.restart_group(g)
                 if not (self.is_at_kink(g) or self.keeps_zeros):
-                    has_switched |= self.sweep_group(g)
-            if not has_switched:
-                return n_sweeps > 0
+                    n_switched += self.sweep_group(g, moves_all or n_sweeps > 0)
+            if n_switched * SETTLED <= self.size:
+                return n_sweeps > 0 or n_switched > 0
         return True
 
     cdef bint restart_group(self, Py_ssize_t g) noexcept nogil:
@@ -193,25 +203,23 @@ cdef class GroupModel(Model):
         self.norms[g] = self.groups.norm(g, self.x)
         return True
 
-    cdef bint sweep_group(self, Py_ssize_t g) noexcept nogil:
-        """Coordinate descent, with the norm replaced by the ridge that touches it from above. Say
-        whether any variable has met or left its kink."""
-        cdef Py_ssize_t p, j
+    cdef Py_ssize_t sweep_group(self, Py_ssize_t g, bint moves_all) noexcept nogil:
+        """Coordinate descent, with the norm replaced by the ridge that touches it from above. Return
+        how many variables have met or left their kink."""
+        cdef Py_ssize_t p, j, n_switched = 0
         cdef double diagonal, target, ridge = self.curvature(g)
-        cdef bint has_switched = False
         cdef const Term* term
         for p in range(self.groups.starts[g], self.groups.starts[g + 1]):
             j = self.groups.features[p]
-            if self.variables[j].scaling == 0:
+            if self.variables[j].scaling == 0 or not (moves_all or self.x[j] == 0):
                 continue
             term, diagonal = &self.variables[j].term, self.hessian[j, j] + self.variables[j].ridge
             target = shrink(term, diagonal * self.x[j] - self.slopes[j], term.l1)
             target /= diagonal + ridge
-            if has_kink(term) and sign(target) != sign(self.x[j]):
-                has_switched = True
+            n_switched += has_kink(term) and sign(target) != sign(self.x[j])
             self.move(j, target)
         self.norms[g] = self.groups.norm(g, self.x)
-        return has_switched
+        return n_switched
 
     # The factor.
 
@@ -223,23 +231,47 @@ cdef class GroupModel(Model):
         return self.x[j] != 0 or not has_kink(&self.variables[j].term)
 
     cdef int update_factor(self, bint is_stale) except -1:
-        """The norms' curvature changes with x, so new rows would not fit the old ones."""
-        cdef Py_ssize_t j
+        """Take the groups that no longer fit out of the factor, and add them again at its end. If
+        they are many, factorise afresh."""
+        cdef Py_ssize_t g, j, n_to_drop = 0
+        for g in range(self.groups.n_groups):
+            self.is_outdated[g] = self.has_left_its_rows(g)
         for j in range(self.size):
-            if self.variables[j].position == HELD:
-                is_stale |= self.should_release(j)
-            else:
-                is_stale |= not self.choose_piece(j)
-        if is_stale:
+            n_to_drop += self.is_outdated[self.group_of[j]] and self.variables[j].position != HELD
+        if is_stale or DROPS_PER_FACTOR * n_to_drop > self.n_free:
             self.forget_factor()
-            self.release(self.count_to_release())
+        with nogil:
+            for j in range(self.size - 1, -1, -1):
+                if self.is_outdated[self.group_of[j]] and self.variables[j].position != HELD:
+                    self.hold(j)
+        cdef Py_ssize_t count = self.count_to_release()
+        if count:
+            self.release(count)
         return 0
+
+    cdef bint has_left_its_rows(self, Py_ssize_t g) noexcept nogil:
+        """Whether other variables of the group are free now, or its norm curves differently, than
+        when its rows of the factor were written."""
+        cdef Py_ssize_t p, j
+        cdef double squares = 0
+        cdef bint is_free
+        for p in range(self.groups.starts[g], self.groups.starts[g + 1]):
+            j = self.groups.features[p]
+            is_free = self.variables[j].position != HELD
+            if is_free != (self.variables[j].scaling > 0 and self.choose_piece(j)):
+                return True
+            if is_free:
+                squares += (self.x[j] - self.scale * self.factorised_at[j]) ** 2
+        return self.strength(g) > 0 and squares > (DRIFT * self.norms[g]) ** 2
 
     cdef void write_row(self, Py_ssize_t k, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
         """Add the norm's Hessian, which is its curvature times I - u uᵀ for u = x / ‖x‖."""
         Model.write_row(self, k, first, stop)
-        cdef Py_ssize_t p, other, j = self.variable_at[k], g = self.group_of[j]
+        cdef Py_ssize_t p, other, g, j = self.variable_at[k]
         cdef double projector
+        if k < first:  # a group's rows are all added together
+            return
+        g, self.factorised_at[j] = self.group_of[j], self.x[j] / self.scale
         if self.strength(g) == 0:
             return
         for p in range(self.groups.starts[g], self.groups.starts[g + 1]):
