@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.sparse import random_array
+from scipy.sparse import csr_array
 
 from asv_bench import datasets
 from asv_bench.experiments.batches import ROWS_PER_GATHER, Batches
@@ -40,7 +40,8 @@ def test_curves_are_read_between_stages_on_a_log_scale():
 
 @pytest.mark.parametrize("distinct", [False, True])
 def test_batches_are_the_rows_drawn(distinct):
-    rows, size = random_array((300, 8), density=0.2, format="csr", rng=0), 200
+    values, chances = np.random.default_rng(0).random((2, 300, 8))
+    rows, size = csr_array(values * (chances < 0.2)), 200
     stream = Batches(rows, size, seed=0).stream(distinct=distinct)
     for _ in range(2 * ROWS_PER_GATHER // size):
         drawn, batch, transposed = next(stream)

@@ -69,6 +69,8 @@ def minimiser(l1, l2):
         max_iter=10_000,
         random_state=0,
     )
+    if model.get_params().get("penalty") == "l2":  # the default before scikit-learn 1.8
+        model.set_params(penalty="elasticnet")
     return model.fit(*data()).coef_[0]
 
 

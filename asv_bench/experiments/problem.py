@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array
 from scipy.sparse.linalg import svds
 from scipy.special import expit
 
@@ -24,7 +24,9 @@ class Problem:
     @classmethod
     def from_data(cls, X: csr_array, y: Vector, l1: float, l2: float) -> "Problem":
         """Set up the problem for labels ``y`` in ±1."""
-        return cls(csr_array(diags_array(y) @ X).sorted_indices(), l1, l2, np.zeros(X.shape[1]))
+        rows = X.sorted_indices()
+        rows.data = rows.data * np.repeat(y, np.diff(rows.indptr))
+        return cls(rows, l1, l2, np.zeros(X.shape[1]))
 
     @property
     def n_rows(self) -> int:
@@ -42,7 +44,8 @@ class Problem:
     @cached_property
     def full_smoothness(self) -> float:
         """The Lipschitz constant of the full gradient."""
-        _, (norm,), _ = svds(self.rows, k=1, rng=0)
+        start = np.random.default_rng(0).normal(size=min(self.rows.shape))
+        _, (norm,), _ = svds(self.rows, k=1, v0=start)
         return float(norm**2) / (4 * self.n_rows)
 
     def batch_smoothness(self, batch_size: int) -> float:
