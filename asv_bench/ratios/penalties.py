@@ -6,14 +6,16 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 import dasvrda
+from asv_bench import datasets
 from asv_bench.race.page import table
 from asv_bench.ratios.measure import least_seconds
 from dasvrda._types import Floats
 
 #: Rows, features, and features in a group.
-SHAPES = ((200, 5000, 10), (1000, 10_000, 100), (10_000, 500, 5))
+SHAPES = ((200, 5000, 10), (10_000, 500, 5))
 #: The default accuracy of dasvrda, as a share of the objective at zero. skglm must reach it too.
 ACCURACY = 1e-6
 N_ROUNDS = 3
@@ -100,7 +102,19 @@ def generate(shape: tuple[int, int, int], task: Task) -> Instance:
     signal = X @ truth
     y = signal / signal.std() + rng.normal(0, 0.5, n)
     y = y if task.loss == "squared" else np.sign(y)
-    l1 = 0.0 if task.positive else 1.0
+    return instance_of(X, y, size, task)
+
+
+def leukemia(task: Task) -> Instance:
+    """Standardised genes, in groups of ten neighbours."""
+    stored, y = datasets.load("leukemia")
+    X = sparse.csr_array(stored, dtype=np.float64).toarray()
+    X = X[:, X.std(axis=0) > 0]
+    return instance_of(np.ascontiguousarray((X - X.mean(axis=0)) / X.std(axis=0)), y, 10, task)
+
+
+def instance_of(X: Floats, y: Floats, size: int, task: Task) -> Instance:
+    groups, l1 = np.arange(X.shape[1]) // size, 0.0 if task.positive else 1.0
     penalty = dasvrda.GroupLasso(groups, np.sqrt(size), l1=l1, positive=task.positive)
     top = dasvrda.path(X, y, task.loss, penalty, n_scales=1).scales[0]
     shares = np.geomspace(1, task.depth, N_SCALES) if task.is_path else np.array([task.depth])
@@ -118,11 +132,14 @@ def loosest_accurate_call(instance: Instance) -> Callable[[], Floats]:
 
 
 def groups_against_skglm() -> str:
-    rows = []
+    sources: dict[str, Callable[[Task], Instance]] = {"leukemia, groups of 10": leukemia}
     for shape in SHAPES:
-        row = ["{:,} × {:,}, groups of {}".format(*shape)]
+        sources["generated, {:,} × {:,}, groups of {}".format(*shape)] = partial(generate, shape)
+    rows = []
+    for name, source in sources.items():
+        row = [name]
         for task in TASKS.values():
-            instance = generate(shape, task)
+            instance = source(task)
             calls = partial(instance.by_dasvrda, ACCURACY), loosest_accurate_call(instance)
             ours, theirs = least_seconds(calls, N_ROUNDS)
             row.append(f"{theirs / ours:.1f}")

@@ -204,8 +204,8 @@ cdef class GroupModel(Model):
         return True
 
     cdef Py_ssize_t sweep_group(self, Py_ssize_t g, bint moves_all) noexcept nogil:
-        """Coordinate descent, with the norm replaced by the ridge that touches it from above. Return
-        how many variables have met or left their kink."""
+        """Coordinate descent, with the norm replaced by the ridge that touches it from above.
+        Return how many variables have met or left their kink."""
         cdef Py_ssize_t p, j, n_switched = 0
         cdef double diagonal, target, ridge = self.curvature(g)
         cdef const Term* term
