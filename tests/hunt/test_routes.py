@@ -46,6 +46,11 @@ def test_routes_through_each_trait_and_step_agree(name):
         assert_agreement(trial)
 
 
+def test_every_estimator_has_a_route():
+    linear_model = pytest.importorskip("dasvrda.linear_model")
+    assert set(linear_model.__all__) - set(NAMES) == {"ConvergenceWarning"}
+
+
 def kinds_found(entry):
     trials = [Trial(seed, WAITING) for seed in range(12)]
     for trial in trials:

@@ -119,18 +119,20 @@ def _suits_a_path_function(suits):
     return lambda model: suits(model) and not model.has_intercept and model.weights is None
 
 
-for names, l2 in (("Lasso", "lasso_path"), False), (("ElasticNet", "enet_path"), None):
-    suits = _suits(["squared"], l1=True, l2=l2, may_be_positive=True)
-    of_class, of_function = names
-    estimator(name=of_class, when=suits)(partial(_elastic_net, of_class))
-    estimator(name=f"{of_class}CV", when=suits)(partial(_elastic_net_cv, f"{of_class}CV"))
-    estimator(name=of_function, when=_suits_a_path_function(suits))(
-        partial(_path_function, of_function)
-    )
-    together = partial(_selects_features_together, has_l2=l2 is None)
-    estimator(name=f"MultiTask{of_class}", when=together)(
-        partial(_elastic_net, f"MultiTask{of_class}")
-    )
+SUITS_LASSO = _suits(["squared"], l1=True, l2=False, may_be_positive=True)
+SUITS_ELASTIC_NET = _suits(["squared"], l1=True, may_be_positive=True)
+
+for name, follow, suits in (
+    ("Lasso", _elastic_net, SUITS_LASSO),
+    ("LassoCV", _elastic_net_cv, SUITS_LASSO),
+    ("lasso_path", _path_function, _suits_a_path_function(SUITS_LASSO)),
+    ("MultiTaskLasso", _elastic_net, partial(_selects_features_together, has_l2=False)),
+    ("ElasticNet", _elastic_net, SUITS_ELASTIC_NET),
+    ("ElasticNetCV", _elastic_net_cv, SUITS_ELASTIC_NET),
+    ("enet_path", _path_function, _suits_a_path_function(SUITS_ELASTIC_NET)),
+    ("MultiTaskElasticNet", _elastic_net, partial(_selects_features_together, has_l2=True)),
+):
+    estimator(name=name, when=suits)(partial(follow, name))
 
 
 @estimator(name="Ridge", when=_suits(["squared"], l1=False, l2=True, may_have_columns=True))
