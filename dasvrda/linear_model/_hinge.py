@@ -26,9 +26,10 @@ ROUND_SHARE = 0.1
 # A round leaves out the rows that clear the margin by REACH * gap**POWER, as LIBLINEAR's shrinking
 # does (Hsieh et al. 2008).
 REACH, POWER = 2.0, 0.25
-# As a multiple of the objective, which is about the mean multiplier. A shortfall of α / ν must
-# stand clear of the margins' rounding, however weak the penalty.
-GREATEST_NU = 1e6
+# The limit on ν, as a multiple of the objective, which is about the mean multiplier. It rises from
+# the first to the second as the gap closes: a corner that is sharper than needed makes a round
+# slow, and a shortfall of α / ν must stand clear of the margins' rounding.
+NU_LIMITS = 1e3, 1e6
 # So many rounds without a better gap are a stall.
 PATIENCE = 20
 # The goal is `tol` times the objective at zero or so many objectives, if less. On separable data
@@ -134,7 +135,8 @@ class _Rounds:
         """And sharpen the corner. At the optimum their mean is at most twice the objective."""
         most = 2 * self.upper / np.maximum(self.shares, 2 * self.upper)
         self.multipliers = np.clip(self.multipliers + self.nu * shortfalls, 0, most)
-        self.shortfalls, self.nu = shortfalls, min(GROWTH * self.nu, GREATEST_NU * self.upper)
+        limit = self.upper * float(np.clip(self.scale / self.gap, *NU_LIMITS))
+        self.shortfalls, self.nu = shortfalls, min(GROWTH * self.nu, limit)
 
     def _margins(self, coef: Floats) -> Any:
         return _blocks.gathered(_blocks.map_rows(partial(_product, coef), self.X))[0]

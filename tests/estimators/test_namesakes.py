@@ -204,6 +204,13 @@ def test_the_hinge_finds_the_widest_margin(size, seed):
     assert np.linalg.norm(size * found - coef.value) < 0.04 * np.linalg.norm(coef.value)
 
 
+@pytest.mark.parametrize("size", [1, 300])
+def test_a_hinge_on_few_wide_rows_ends_soon(size):
+    rng = np.random.default_rng(0)
+    rows = size * rng.normal(size=(60, 2000)) * rng.lognormal(size=2000)
+    assert ours.LinearSVC(loss="hinge").fit(rows, rng.normal(size=60) > 0).n_iter_ < 100
+
+
 @pytest.mark.parametrize("scaling", [1e4, 1e10, 1e20])
 def test_a_huge_intercept_scaling_frees_the_intercept(scaling):
     expected = SVC(kernel="linear", tol=1e-8).fit(X, BINARY)
