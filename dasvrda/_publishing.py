@@ -27,7 +27,7 @@ def publish(package_name: str) -> None:
             lines_before[home] = len(lines)
             lines += _lines_of(sys.modules[home])
         if first_line is not None:  # Python 3.13 and later go by this, and not by the name
-            member.__firstlineno__ = lines_before[home] + first_line
+            member.__firstlineno__ = lines_before[home] + first_line  # type: ignore[attr-defined]
     if file := getattr(package, "__file__", None):
         # Without a time of modification, `linecache.checkcache` leaves an entry alone.
         linecache.cache[file] = (sum(map(len, lines)), None, lines, file)
