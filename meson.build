@@ -17,5 +17,21 @@ for init in package.rglob("__init__.py"):
 '''
 caches = run_command(py, '-c', list_caches, meson.project_source_root(), check: true)
 left_out = ['_kernels'] + caches.stdout().split()
-install_subdir('dasvrda', install_dir: py.get_install_dir(), exclude_directories: left_out)
+
+# So are the sources that only a compiler reads.
+list_sources = '''
+import pathlib, sys
+package = pathlib.Path(sys.argv[1], "dasvrda")
+for pattern in "*.pyx", "*.pxd", "meson.build":
+    for source in (package / "_drivers").rglob(pattern):
+        print(source.relative_to(package).as_posix())
+'''
+sources = run_command(py, '-c', list_sources, meson.project_source_root(), check: true)
+install_subdir(
+  'dasvrda',
+  install_dir: py.get_install_dir(),
+  exclude_directories: left_out,
+  exclude_files: sources.stdout().split(),
+)
 subdir('dasvrda/_kernels')
+subdir('dasvrda/_drivers')

@@ -12,8 +12,8 @@ if _find_spec("dasvrda._kernels.team") is None:
         "the installed package: start it from another folder, or run `make install` and use .venv."
     )
 
-from dasvrda._drivers.history import Progress
 from dasvrda._drivers.method import Method
+from dasvrda._drivers.progress import Progress
 from dasvrda._drivers.stages.theory import restart_interval
 from dasvrda._entry.functions.check_loss import check_loss
 from dasvrda._entry.functions.check_penalty import check_penalty

@@ -43,10 +43,14 @@ def positive_number(name: str, value: object) -> float:
 
 
 def positive_integer(name: str, value: object) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    return integer_from(1, name, value)
+
+
+def integer_from(least: int, name: str, value: object) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | numbers.Integral):
         raise TypeError(f"{name} must be an integer, not {value!r}")
-    if int(value) < 1:
-        raise ValueError(f"{name} must be at least 1, but is {value}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, but is {value}")
     return int(value)
 
 

@@ -19,9 +19,13 @@ class Centre(NamedTuple):
     means: Floats
     #: Whether a mean is so small, beside its column's spread, that it can be taken off afterwards.
     are_mild: Flags
+    #: Whether a column is its mean and nothing else, so that centring leaves only rounding.
+    are_constant: Flags
 
     def take(self, kept: Flags | Indices) -> "Centre | None":
-        part = Centre(self.columns[kept], self.means[kept], self.are_mild[kept])
+        part = Centre(
+            self.columns[kept], self.means[kept], self.are_mild[kept], self.are_constant[kept]
+        )
         return part if len(part.columns) else None
 
 

@@ -10,34 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dasvrda._drivers import tuning
-from dasvrda._drivers.newton.conjugate import adapted, search_line
+from dasvrda._drivers.newton.conjugate import adapted
 from dasvrda._drivers.newton.quadratic_model import Effort, Model
+from dasvrda._drivers.newton.step import NewtonStep
 from dasvrda._drivers.problem import Point, Problem
-from dasvrda._model.penalty_model import SelectingPenalty
 from dasvrda._types import Flags, Floats
-
-
-def unpenalised_features(problem: Problem, point: Point) -> Flags | None:
-    """None if there are none."""
-    penalty = problem.penalty
-    if penalty.has_gap or not isinstance(penalty, SelectingPenalty):
-        return None
-    gradient = point.gradient[problem.features]
-    widths = penalty.project(gradient + np.inf) - penalty.project(gradient - np.inf)
-    thresholds = penalty.gradient_norms(gradient)[1]
-    return np.asarray((thresholds == 0) & (penalty.ridge() == 0) & np.isinf(widths[:, 0]))
-
-
-def faint_features(problem: Problem, point: Point) -> Flags | None:
-    """Those whose penalty is so weak, for the size of their column, that the gradient's rounding
-    can keep the gap from closing. None if there are none."""
-    penalty, columns = problem.penalty, problem.rows.layout.columns
-    if not isinstance(penalty, SelectingPenalty):
-        return None
-    limits = tuning.FAINT * point.curvature * (columns.squares + columns.means**2)
-    thresholds = penalty.gradient_norms(point.gradient[problem.features])[1]
-    is_faint = (penalty.ridge() <= limits) & (thresholds**2 <= limits * abs(point.objective))
-    return penalty.whole_groups(is_faint) if (is_faint & (limits > 0)).any() else None
 
 
 class Exact(NamedTuple):
@@ -65,12 +42,14 @@ def with_exact_controls(
         gain = 2 * max(model.gain, 0) if is_solved else math.inf
         if gain <= tuning.NEGLIGIBLE * gap:
             return Exact(point, gain, model.gradient, passes)
-        point, trials = search_line(model, most_passes - passes)
-        passes += trials
+        step = NewtonStep()
+        step.promised = model.gain
+        point = step.search_line(problem, point, model.x.copy(), most_passes - passes)
+        passes += step.n_trials
         if point is model.start:  # rounding, if the gain is small
             is_small = gain <= math.sqrt(tuning.NEGLIGIBLE) * gap
             return Exact(point, gain if is_small else math.inf, model.gradient, passes)
-        safeguard = adapted(safeguard, trials == 1)
+        safeguard = adapted(safeguard, step.n_trials == 1)
     return Exact(point, math.inf, point.gradient, passes)
 
 

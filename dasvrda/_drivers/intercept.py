@@ -16,7 +16,7 @@ from dasvrda._types import EPSILON, Floats
 def with_exact_intercept(problem: Problem, x: Floats, frozen: Rows) -> Point:
     """Evaluate x, whose margins `frozen` holds, after making its intercept exact in place. It
     takes one pass."""
-    if problem.rows.layout.has_intercept:
+    if problem.layout.has_intercept:
         shift = best_shift(frozen)
         x[-1] += shift[0]
         frozen = frozen.freeze(shift)

@@ -13,6 +13,7 @@ import scipy.sparse
 
 from dasvrda._drivers import tuning
 from dasvrda._drivers.problem import Point, Problem
+from dasvrda._drivers.state import State
 from dasvrda._kernels.restrict import merge_columns
 from dasvrda._model.penalty_model import SelectingPenalty
 from dasvrda._rows.interface import Columns
@@ -23,18 +24,24 @@ from dasvrda._types import Indices, where_true
 class Merging:
     """A copy of the `shared` columns, and for each row one in place of those that only it has."""
 
-    def __init__(self, rows: MemoryRows, shared: Indices) -> None:
+    def __init__(self, whole: Problem, shared: Indices) -> None:
+        rows, penalty = whole.rows, whole.unit
+        assert isinstance(rows, MemoryRows)
+        assert isinstance(penalty, SelectingPenalty)
         assert rows.counts_by_part is not None
         layout, weights = rows.layout.restrict(shared), rows.responses.weights
         matrix, sources, shares = merge_columns(
             rows.matrix, shared, layout.n_stored, rows.counts_by_part[:, shared]
         )
         assert matrix.values is not None
-        norms = matrix.values[matrix.bounds[1:] - 1]
+        # A row without weight may hold values whose squares overflow.
+        norms = np.where(weights > 0, matrix.values[matrix.bounds[1:] - 1], 0)
         merged = Columns(np.sign(norms), weights * (norms > 0), weights * norms, weights * norms**2)
         columns = Columns(*map(np.append, layout.columns, merged))
         layout = replace(layout, n_stored=matrix.n_stored, columns=columns, is_binary=False)
-        self.rows = MemoryRows(matrix, rows.responses, layout)
+        merged_rows = MemoryRows(matrix, rows.responses, layout)
+        self.whole = whole
+        self.problem = Problem(merged_rows, penalty.restrict(np.arange(layout.n_features)))
         if layout.has_intercept:  # it has a column of its own
             sources, shares = np.append(sources, np.int32(matrix.n_columns)), np.append(shares, 1)
         arrays = shares, sources, np.arange(len(shares) + 1, dtype=np.int32)
@@ -44,7 +51,7 @@ class Merging:
     @classmethod
     def of(cls, problem: Problem) -> "Merging | None":
         """If it spares more memory than the copy takes. It then spares time too."""
-        rows, penalty, layout = problem.rows, problem.penalty, problem.rows.layout
+        rows, penalty, layout = problem.rows, problem.unit, problem.layout
         if not isinstance(rows, MemoryRows) or rows.matrix.is_dense or not rows.matrix.is_distinct:
             return None
         worth = tuning.ENTRIES_PER_COEFFICIENT * layout.loss.n_outputs
@@ -56,15 +63,15 @@ class Merging:
             is_shared[layout.centre.columns] = True
         n_spared = layout.n_features - int(np.count_nonzero(is_shared)) - layout.n_rows
         pays = worth * n_spared > price and n_spared > tuning.LEAST_MERGED_SHARE * len(is_shared)
-        return cls(rows, where_true(is_shared)) if pays else None
+        return cls(problem, where_true(is_shared)) if pays else None
 
-    def restrict(self, whole: Problem, point: Point) -> tuple[Problem, Point]:
+    def restrict(self, state: State) -> None:
         """The margins stay as they are. What lay outside Q's span only added to the penalty."""
-        assert isinstance(whole.penalty, SelectingPenalty)
-        problem = Problem(self.rows, whole.penalty.restrict(np.arange(self.rows.layout.n_features)))
+        self.whole, point = state.problem, state.point
+        problem = self.problem.at_scale(self.whole.scale)
         evaluation = point.evaluation._replace(gradient=self.Q.T @ point.gradient)
-        return problem, problem.point(self.Q.T @ point.x, evaluation)
+        state.restart(problem, problem.point(self.Q.T @ point.x, evaluation), None)
 
     def embed(self, point: Point) -> Point:
         evaluation = point.evaluation._replace(gradient=self.Q @ point.gradient)
-        return Point(self.Q @ point.x, evaluation, point.objective)
+        return self.whole.point(self.Q @ point.x, evaluation)

@@ -1,86 +1,94 @@
-"""The contract of a step: it is given a `State`, and gives back a `Report`."""
+"""The contract of a step: it is given the `State`, and gives back a `Report`."""
 
-import math
-from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from math import inf, nan
 
+from dasvrda._drivers.certificate import Certificate
 from dasvrda._drivers.problem import Point, Problem
-from dasvrda._types import Floats
+from dasvrda._drivers.tolerance import Tolerance
+from dasvrda._types import Floats, Indices
 
 
-class Tolerance(NamedTuple):
-    tol: float
-    p0: float  # the objective at zero
-
-
-class Mandate(NamedTuple):
-    """Leave to take further steps of a kind, until they prove the goal."""
-
-    tolerance: Tolerance
-    #: Books each but the last: its kind, passes and objective. True means that they must stop.
-    observe: Callable[[str, float, float], bool]
-
-
-class Report(NamedTuple):
+class Report:
     """What a step did. The `point` is the state's own if the step found none better."""
 
-    kind: str
-    point: Point
-    passes: float
-    #: Whether the gains are plunging, so that another step of this kind should follow.
-    is_converging: bool = False
-    #: Whether it gained too little, so that the schedule waits longer for the next of its kind.
-    has_failed: bool = False
-    #: Only if it used its mandate: infinity, or a proven gap, which ends the run unchecked.
-    gap: float | None = None
-    kernel: str = ""
-    step_size: float = math.nan
-    batch_size: int = 0
-    #: If the point is an average, the sizes of a proximal gradient step that is sure to descend.
-    safe_step_sizes: Floats | None = None
+    def __init__(self, kind: str, point: Point, passes: float) -> None:
+        self.kind = kind
+        self.point = point
+        self.passes = passes
+        #: Whether the gains are plunging, so that another step of this kind should follow.
+        self.is_converging = False
+        #: Whether it gained too little, so that the schedule waits longer for the next of its kind.
+        self.has_failed = False
+        #: Whether the point lies exactly on the zeros and bounds that it heads for.
+        self.is_on_kinks = False
+        #: If it is an average, the sizes of a proximal gradient step that is sure to descend.
+        self.safe_step_sizes: Floats | None = None
+        # A stage's settings, for `Result.steps`.
+        self.kernel = ""
+        self.step_size = nan
+        self.batch_size = 0
 
 
-class State(NamedTuple):
-    """Where the descent stands on the working set."""
+class State:
+    """Where the descent stands. The loop changes it in place, so that old points are freed."""
 
-    problem: Problem
-    point: Point
-    spare_passes: float = 0.0
-    #: How many times too large the error is.
-    shortfall: float = math.inf
-    #: Whether the working set is known to be the right one, so that it pays to solve it exactly.
-    is_final: bool = False
-    #: Whether all is done but for a gain that flat directions hide from the stages.
-    has_hidden_gain: bool = False
-    mandate: Mandate | None = None  # only on all features
-    gains: tuple[float, ...] = ()  # the last three steps', oldest first
-    round_gain: float = 0.0
-    last: Report | None = None
-    safe_step_sizes: Floats | None = None  # the latest reported
+    def __init__(self, problem: Problem, point: Point, tolerance: Tolerance) -> None:
+        self.tolerance = tolerance
+        self.spare_passes = 0.0
+        self.goal = 0.0
+        #: How many times too large the error is.
+        self.shortfall = inf
+        #: Whether all is done but for a gain that flat directions hide from the stages.
+        self.has_hidden_gain = False
+        #: Whether the working set is known to be the right one, so that solving it exactly pays.
+        self.is_final = False
+        #: A round ends when a step gains less than this share of what the round has.
+        self.spent_share = 0.0
+        self.restart(problem, point, None)
 
-    def after(self, report: Report) -> "State":
-        gain = self.point.objective - report.point.objective
-        return self._replace(
-            point=report.point,
-            has_hidden_gain=False,
-            gains=(*self.gains[-2:], gain),
-            round_gain=self.round_gain + gain,
-            last=report,
-            safe_step_sizes=self.safe_step_sizes
-            if report.safe_step_sizes is None
-            else report.safe_step_sizes,
-        )
+    def restart(self, problem: Problem, point: Point, features: Indices | None) -> None:
+        """Begin on a working set. `problem` and `point` have only its `features`; None is all."""
+        self.problem = problem
+        self.point = point
+        self.features = features
+        self.last: Report | None = None
+        self.safe_step_sizes: Floats | None = None
+        # The gains of the last three steps, latest first, and of the round so far.
+        self.gain = self.earlier_gain = self.earliest_gain = self.round_gain = 0.0
+
+    def advance(self, report: Report) -> None:
+        self.earliest_gain = self.earlier_gain
+        self.earlier_gain = self.gain
+        self.gain = self.point.objective - report.point.objective
+        self.round_gain += self.gain
+        self.point = report.point
+        self.last = report
+        self.has_hidden_gain = False
+        if report.is_on_kinks or report.safe_step_sizes is not None:
+            self.safe_step_sizes = report.safe_step_sizes
 
 
-class Step(Protocol):
-    """A kind of step. It may keep what it has learnt, but changes nothing else.
-
-    An instance serves one working set, though perhaps several penalties, and must be hashable.
-    """
+class Step:
+    """A kind of step. An instance serves one working set, though perhaps at several scales."""
 
     def cost(self, state: State) -> float:
-        """What `take` would cost, in the units of `costs`; infinite to decline.
-        Asking changes nothing."""
+        """What `take` would cost, in the units of `costs`; infinite to decline."""
+        raise NotImplementedError
 
     def take(self, state: State) -> Report | None:
         """Take the step; None if the spare passes do not allow it, which ends the run."""
+        raise NotImplementedError
+
+    def accepts(self, point: Point) -> bool:
+        """Whether it can start there. If not, the loop first makes a full pass."""
+        return not (point.is_partial or point.is_rough)
+
+    def settle_controls(self, certificate: Certificate) -> bool:
+        """Tell the certificate of the step's own point what the controls could still gain, if the
+        step knows. Say whether it did."""
+        return False
+
+    def predict_dual(self, certificate: Certificate, state: State) -> float:
+        """Give that certificate a better dual point, if the step has one that may prove the goal.
+        Return the passes taken."""
+        return 0.0

@@ -10,7 +10,7 @@ from dasvrda._drivers.newton.quadratic_model import Effort, Model
 from dasvrda._drivers.problem import Point, Problem
 from dasvrda._kernels.vectors import inner
 from dasvrda._model.penalty_model import SelectingPenalty
-from dasvrda._types import Flags, Floats
+from dasvrda._types import EPSILON, Flags, Floats
 
 
 def stationarity(problem: Problem, point: Point, p0: float) -> float:
@@ -40,7 +40,7 @@ def gain_of_gradient_step(problem: Problem, point: Point, among: Flags | None = 
 def _gradient_mapping(problem: Problem, point: Point) -> tuple[Floats, Floats]:
     """The slope that a proximal gradient step follows, and the curvatures that set its length."""
     features = problem.features
-    diagonal = point.curvature * problem.rows.layout.columns.squares
+    diagonal = point.curvature * problem.layout.columns.squares
     diagonal[diagonal <= 0] = diagonal.max() or 1.0
     steps = problem.penalty.tie_steps(1 / diagonal)[:, None]
     x = point.x[features]
@@ -48,10 +48,21 @@ def _gradient_mapping(problem: Problem, point: Point) -> tuple[Floats, Floats]:
     return move / steps, diagonal
 
 
+def is_slope_rounding(problem: Problem, point: Point) -> bool:
+    """Whether the slope that is left is no more than the gradient's rounding. That comes from the
+    rows' derivatives, and from margins that are sums of large terms."""
+    columns, x = problem.layout.columns, np.abs(point.x).max(axis=1)
+    sizes = np.sqrt(columns.squares + columns.means**2)
+    margin = inner(sizes, x[problem.features]) + x[problem.features.stop :].sum()
+    noise = (tuning.GRADIENT_ROUNDINGS * EPSILON) ** 2
+    each = noise * (abs(point.loss) + point.curvature * margin * margin)
+    return bool(gain_of_gradient_step(problem, point) <= problem.size * each)
+
+
 def gain_beyond_underflow(problem: Problem, point: Point, p0: float) -> float:
     """A column whose squares underflow has no known curvature. Unless the penalty holds its
     coefficient against the longest of steps, the whole objective may be at stake."""
-    layout = problem.rows.layout
+    layout = problem.layout
     is_lost = (layout.columns.squares == 0) & (layout.columns.fills > 0)
     if layout.centre is not None:
         is_lost[layout.centre.columns] = False  # these are constant
@@ -94,9 +105,11 @@ def has_gain_below_rounding(problem: Problem, start: Point, p0: float) -> bool:
     """Under an overwhelming ridge no objective tells the optimum from zero, yet it ranks the rows.
     One step finds it."""
     penalty, features = problem.penalty, problem.features
-    if not isinstance(penalty, SelectingPenalty) or start.x[features].any():
+    if not (isinstance(penalty, SelectingPenalty) and penalty.ridge().any()):
+        return False
+    if start.x[features].any():
         return False
     norms, thresholds = penalty.gradient_norms(start.gradient[features])
-    columns = problem.rows.layout.columns
+    columns = problem.layout.columns
     typical = np.sqrt(start.curvature * (columns.squares + columns.means**2)) * math.sqrt(p0)
     return bool(((norms - thresholds > tuning.NEGLIGIBLE * typical) & (penalty.ridge() > 0)).any())

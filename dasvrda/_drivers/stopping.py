@@ -1,224 +1,187 @@
-"""Judging a step: when to check all features, and when to stop."""
+"""When to check all features, and when to stop. The goal itself is in `tolerance.py`.
 
-import math
-from typing import Any, Literal, NamedTuple, TypeAlias
+A *round* is the steps between two checks.
+"""
 
-from numpy.typing import NDArray
+from math import inf
 
 from dasvrda._drivers import tuning
-from dasvrda._drivers.checker import Checker, Finding, Scrutiny
+from dasvrda._drivers.checker import Checker, Finding, Occasion
 from dasvrda._drivers.history import History
-from dasvrda._drivers.intercept import with_exact_intercept
-from dasvrda._drivers.problem import Point, Problem
+from dasvrda._drivers.outcome import Outcome, StopReason
+from dasvrda._drivers.problem import Point
 from dasvrda._drivers.stall import Stall
-from dasvrda._drivers.state import Mandate, Report, State, Tolerance
-from dasvrda._drivers.stationarity import has_gain_below_rounding
-from dasvrda._drivers.working_set import WorkingSet, choose_features
-from dasvrda._kernels.goal import goal_of
-from dasvrda._types import Floats
-
-StopReason: TypeAlias = Literal["gap", "stationary", "stalled", "max_passes", "callback"]
+from dasvrda._drivers.state import Report, State, Step
+from dasvrda._drivers.stationarity import has_gain_below_rounding, is_slope_rounding
+from dasvrda._drivers.working_set import lacks_features, on_all_features, with_exact_zeros
 
 
-class Outcome(NamedTuple):
-    point: Point
-    gap: float
-    error: float  # the gap, or without one the estimate that stands in for it
-    promised: float  # tol · P₀
-    stop_reason: StopReason
-    history: NDArray[Any]
-    steps: NDArray[Any]
+class Monitor:
+    """Watches one run, from a `state` on all features. It tells the state its goal and budget."""
 
-    @property
-    def has_converged(self) -> bool:
-        return self.stop_reason in ("gap", "stationary")
-
-    @property
-    def warning(self) -> str | None:
-        """What to warn of, if anything."""
-        if self.stop_reason not in ("stalled", "max_passes"):
-            return None
-        measure = "duality gap" if self.gap < math.inf else "gap of inf and an estimated error"
-        reached = f"a {measure} of {self.error:.3g}, where tol asks for {self.promised:.3g}"
-        least = self.history["objective"].min()
-        if self.stop_reason == "max_passes":
-            return f"reached max_passes with {reached}; raise max_passes or tol"
-        if self.point.objective > least + max(0.01 * abs(least), self.promised):
-            return (
-                f"stalled with {reached}, as the objective rose again from {least:.3g}; "
-                "if step_size is set, it is too large"
-            )
-        return f"stalled with {reached}; rounding may allow no better, so raise tol"
-
-
-class Judge:
-    """`finding` is that of the latest check on all features, but has its point only for as long
-    as `is_round_over`."""
-
-    def __init__(
-        self, problem: Problem, start: Point, tolerance: Tolerance, history: History
-    ) -> None:
-        self.problem, self.history, (self.tol, self.p0) = problem, history, tolerance
-        self.checker, self.stall = Checker(problem, start, history), Stall()
-        self.check_factor = 1.0  # the share of the goal at which the estimate calls for a check
-        self.last_ambitious_pass = math.inf  # for a goal that is below the promised bound
+    def __init__(self, state: State, history: History) -> None:
+        self.problem = state.problem
+        self.tolerance = state.tolerance
+        self.history = history
+        self.checker = Checker(state.problem, state.tolerance, history)
+        self.stall = Stall()
         self.stop_reason: StopReason | None = None
-        self.finding: Finding
-        self._check(start, Scrutiny.USUAL)
-        self.owes_step = bool(self.stop_reason) and has_gain_below_rounding(problem, start, self.p0)
-        if self.owes_step:
-            self.stop_reason = None
-        if history.is_interrupted:  # on the way to the start
-            self._end("callback")
+        #: That of the check which has just ended a round; None within a round.
+        self.finding: Finding | None = None
+        self.check_share = 1.0  # of the goal, at which the estimate calls for a check
+        self.estimate_at_check = inf
+        self.least_bound = inf
+        self.goal = state.tolerance.goal(state.point)
+        self._brief(state)
 
-    @property
-    def point(self) -> Point:
-        return self.finding.point
+    def check_start(self, state: State) -> None:
+        """Stop at once if the start is good enough."""
+        self._glance(state, None)
+        self.estimate_at_check = self.checker.estimate
+        if self.stop_reason is None and not state.point.is_partial and self._seems_solved(state):
+            self._check(state, Occasion.USUAL)
+        if self.stop_reason is not None:
+            reference = self.tolerance.reference(state.point)
+            if has_gain_below_rounding(self.problem, state.point, reference):
+                self.stop_reason = None
+        self._brief(state)
 
-    @property
-    def promised(self) -> float:
-        return self.tol * self.p0
-
-    def brief(self, state: State) -> State:
-        """The state, with what the next step needs to know of the budget and the goal."""
-        target = self.check_factor * self.goal
-        mandate = Mandate(Tolerance(self.tol, self.p0), self.observe)
-        # The compiled loop knows of no faint features, and would wait for their gap for ever.
-        may_run = self.tol > 0 and self.checker.controls is None and not self.owes_step
-        return state._replace(
-            spare_passes=self.history.spare_passes,
-            shortfall=self.estimate / target if target > 0 else math.inf,
-            has_hidden_gain=self.is_round_over and self.finding.has_hidden_gain,
-            mandate=mandate if may_run and state.problem is self.problem else None,
+    def assess(self, state: State, step: Step, report: Report) -> None:
+        """Take note of the step that has led to `state`, and end the round if a check is due."""
+        self.finding = None
+        self._glance(state, step)
+        if self.stop_reason is None:
+            self.stall.observe(state, self.checker.estimate, self.goal)
+            if not self._is_nearing_proof(state, step, report):
+                self._consider_check(state)
+        point = state.point if self.finding is None else self.finding.point
+        n_features = (
+            self.problem.layout.n_features if state.features is None else len(state.features)
         )
-
-    def observe(self, kind: str, passes: float, objective: float) -> bool:
-        self.history.book(passes)
-        gap = self.checker.gap_of(Point(self.point.x, self.point.evaluation, objective))
-        n_features = self.problem.rows.layout.n_features
-        self.history.record(Report(kind, self.point, passes), n_features, objective, gap)
-        return self.history.is_interrupted
-
-    def assess(self, working: WorkingSet, state: State) -> None:
-        """Take note of the step that led to `state`, and end the round if a check is due."""
-        assert state.last is not None
-        self._set_goal(state.point)
-        if (gap := state.last.gap) is not None and gap < math.inf:
-            self.finding = Finding(state.point, gap, gap, gap)
-            self.is_round_over, self.stop_reason = True, "gap"
-        else:
-            self._consider_check(working, state, is_due=gap is not None)
-        point = self.point if self.is_round_over else state.point
-        gap = self.finding.gap if self.is_round_over else self.checker.gap_of(point)
-        self.history.record(state.last, working.rows.layout.n_features, point.objective, gap)
+        self.history.record(report, n_features, point.objective, self.gap(state))
         if self.history.is_interrupted:
-            self.give_up(working, state, "callback")
+            self.give_up(state, "callback")
+        self._brief(state)
 
-    def give_up(self, working: WorkingSet, state: State, reason: StopReason) -> None:
-        if not self.is_round_over:
-            self._check(self._on_all_features(working, state), Scrutiny.LAST)
-        self._end(reason)
+    def is_held_up(self, report: Report) -> bool:
+        """Whether that latest step has failed the run."""
+        return self.stop_reason is None and (report.has_failed or self.stall.is_idle())
+
+    def gap(self, state: State) -> float:
+        return self.checker.gap_of(state.point) if self.finding is None else self.finding.gap
+
+    def give_up(self, state: State, reason: StopReason) -> None:
+        """End the run, which may turn out to have converged all the same."""
+        if self.finding is None:
+            self._check(state, Occasion.LAST)
+        if self.stop_reason is None:
+            self.stop_reason = reason
 
     def outcome(self) -> Outcome:
+        finding = self.finding
+        assert finding is not None
         assert self.stop_reason is not None
-        assert self.is_round_over
-        point, gap, error = self.finding[:3]
-        tables = self.history.tables(self.problem.rows.layout.n_features, point.objective, gap)
-        return Outcome(point, gap, error, self.promised, self.stop_reason, *tables)
+        error = finding.error if finding.error < inf else self.checker.estimate
+        return Outcome(finding.point, finding.gap, error, self.goal, self.stop_reason, self.history)
 
-    def _set_goal(self, point: Point) -> None:
-        """A user's loss, such as u²/2 - y u, may start at zero. Its gain then stands in for P₀."""
-        if self.p0 < tuning.NEGLIGIBLE * -point.objective < math.inf:
-            self.p0 = -point.objective
-        penalty = point.objective - point.evaluation.loss
-        self.goal = goal_of(self.tol, self.p0, point.objective, penalty)
-        if self.history.passes > self.last_ambitious_pass:
-            self.goal = self.promised
+    def _brief(self, state: State) -> None:
+        target = self.check_share * self.goal
+        state.spare_passes = self.history.spare_passes()
+        state.goal = self.goal
+        state.shortfall = self.checker.estimate / target if target > 0 else inf
+        state.has_hidden_gain = self.finding is not None and self.finding.has_hidden_gain
 
-    def _consider_check(self, working: WorkingSet, state: State, *, is_due: bool) -> None:
-        self.estimate = estimate = self.checker.estimate(working, state, self.p0)
-        if estimate <= self.promised and self.last_ambitious_pass == math.inf:
-            self.last_ambitious_pass = tuning.AMBITION * (self.history.passes + tuning.STALL_STEPS)
-        self.stall.observe(working, state, estimate, self.goal)
-        scrutiny = self._scrutiny()
-        is_due = is_due or working.is_spent(state.gains[-1], state.round_gain)
-        self.is_round_over = False
-        self._let_go_of_arrays(working, state)
-        if not (is_due or scrutiny is not Scrutiny.USUAL or self._is_solved(working)):
+    def _glance(self, state: State, step: Step | None) -> None:
+        """Stop if what the step has left behind proves the goal."""
+        checker, point = self.checker, state.point
+        state.goal = self.goal = self.tolerance.goal(point)
+        checker.glance(state, step)
+        error = checker.bound if checker.bound <= self.goal else checker.estimate
+        if error < inf and self.tolerance.settle(point, error):  # the goal was only provisional
+            self._glance(state, step)
             return
-        self._check(self._on_all_features(working, state), scrutiny)
-        if estimate <= self.goal:  # yet the check may fail: look less often
-            self.check_factor *= tuning.CHECK_BACKOFF
-        is_at_floor = self.estimate <= self.goal < self.finding.error <= self.point.rounding
-        if is_at_floor or (scrutiny is Scrutiny.STALLED and self._has_nothing_to_add(working)):
-            self._end("stalled")
+        is_average = state.safe_step_sizes is not None and self.problem.makes_zeros
+        if checker.bound <= self.goal and not is_average:
+            gap = checker.bound if checker.has_gap else inf
+            self._stop_if_within(Finding(point, gap, checker.bound), self.goal)
 
-    def _let_go_of_arrays(self, working: WorkingSet, state: State) -> None:
-        """Until the next check, only the scale of `point` is read. On all features the state's
-        point will do, and else the checked one without its rows' terms."""
-        point = state.point
-        if working.features is not None:
-            point = self.point._replace(evaluation=self.point.evaluation._replace(terms=None))
-        self.finding = self.finding._replace(point=point)
+    def _is_nearing_proof(self, state: State, step: Step, report: Report) -> bool:
+        """Whether Newton steps will likely prove the goal by themselves, for less than a check."""
+        bound = self.checker.bound
+        is_plunging = report.is_on_kinks and bound < self.least_bound / 4
+        self.least_bound = min(self.least_bound, bound)
+        if not is_plunging or self.goal == 0:
+            return False
+        if self.checker.controls is not None or self.tolerance.accepts_prediction:
+            return True
+        return not self._seems_solved(state) or step.cost(state) <= tuning.COST_OF_CHECK
 
-    def _scrutiny(self) -> Scrutiny:
+    def _consider_check(self, state: State) -> None:
+        occasion, estimate = self._occasion(state), self.checker.estimate
+        is_spent = 0 < state.gain < state.spent_share * state.round_gain
+        if occasion is Occasion.USUAL and not (is_spent or self._seems_solved(state)):
+            return
+        finding = self._check(state, occasion)
+        if estimate <= self.goal:  # yet the check may have failed: look less often
+            self.check_share *= tuning.CHECK_BACKOFF
+        if self.stop_reason is not None:
+            return
+        if self._is_hopeless(state, finding, occasion):
+            self._stop_if_within(finding, self.tolerance.required(finding.point))
+            self.give_up(state, "stalled")
+
+    def _is_hopeless(self, state: State, finding: Finding, occasion: Occasion) -> bool:
+        rounding = finding.point.rounding
+        if self.checker.estimate <= self.goal < finding.error <= 2 * rounding:
+            return True
+        is_below_rounding = 0 < self.goal < rounding and self.stall.is_idle()
+        if not (is_below_rounding or occasion is Occasion.STALLED):
+            return False
+        return not lacks_features(self.problem, finding.point, state.features)
+
+    def _occasion(self, state: State) -> Occasion:
         """Once the descent rests, rounding or a flat direction may hide that the run is over."""
-        if not (self.tol > 0 and (self.stall.is_resting or self.stall.has_stalled)):
-            return Scrutiny.USUAL
-        if not self.stall.is_closing_in:  # else no rounding holds the gap open yet
-            self.checker.disregard_faint_penalties(self.point, even_all=self.stall.is_stuck)
-        if self.stall.has_stalled:
-            return Scrutiny.STALLED
-        return Scrutiny.USUAL if self.checker.has_direct_gap else Scrutiny.RESTING
+        stall, checker = self.stall, self.checker
+        if self.tolerance.tol == 0 or not (stall.is_resting or stall.has_stalled()):
+            return Occasion.USUAL
+        if not stall.is_closing_in:  # else no rounding holds the gap open yet
+            checker.disregard_faint_penalties(state.point, stall.is_stuck())
+        if stall.has_stalled():
+            return Occasion.STALLED
+        if stall.is_idle() and is_slope_rounding(state.problem, state.point):
+            return Occasion.IDLE
+        has_direct_gap = checker.has_gap and checker.controls is None
+        return Occasion.USUAL if has_direct_gap else Occasion.RESTING
 
-    def _is_solved(self, working: WorkingSet) -> bool:
-        """Without a goal, a working set that is solved exactly must still end its round."""
+    def _seems_solved(self, state: State) -> bool:
         if self.goal > 0:
-            return self.estimate <= self.check_factor * self.goal
-        is_exact = self.estimate < tuning.NEGLIGIBLE * self.finding.estimate
-        return working.features is not None and is_exact
+            return self.checker.estimate <= self.check_share * self.goal
+        # Without a goal, a working set that is solved exactly must still end its round.
+        is_exact = self.checker.estimate < tuning.NEGLIGIBLE * self.estimate_at_check
+        return state.features is not None and is_exact
 
-    def _on_all_features(self, working: WorkingSet, state: State) -> Point:
-        problem, x = self.problem, _with_exact_zeros(state)
-        needs_no_embedding = working.features is None and not problem.rows.layout.has_intercept
-        if needs_no_embedding and x is state.point.x and not state.point.evaluation.is_rough:
-            return state.point
+    def _check(self, state: State, occasion: Occasion) -> Finding:
+        """End the round, and stop if the goal is met on all features."""
+        point = self._point_to_check(state)
+        self.tolerance.settle(point, inf)
+        self.goal = self.tolerance.goal(point)
+        self.finding = finding = self.checker.check(point, self.goal, occasion)
+        self.estimate_at_check = self.checker.estimate
+        self._stop_if_within(finding, self.goal)
+        return finding
+
+    def _point_to_check(self, state: State) -> Point:
+        """With all features, a full pass, exact zeros and an exact intercept."""
+        point, x = state.point, with_exact_zeros(state)
+        if self.history.spare_passes() < 0:  # the start has taken the only pass
+            return point
+        is_whole = state.features is None and x is point.x and point.is_complete
+        if is_whole and self.checker.has_exact_intercept(point, self.goal):
+            return point
         self.history.book(1)
-        if needs_no_embedding:
-            return problem.evaluate(x)
-        return with_exact_intercept(problem, working.embed(problem, x), working.rows.freeze(x))
+        return on_all_features(self.problem, state, x)
 
-    def _check(self, point: Point, scrutiny: Scrutiny) -> None:
-        """End the round at a point of the whole problem, whose intercept is exact."""
-        self._set_goal(point)
-        goal = self.promised if scrutiny is Scrutiny.LAST else self.goal
-        self.finding = self.checker.check(point, goal, self.p0, scrutiny)
-        self.estimate, self.is_round_over = self.finding.estimate, True
-        self._stop_if_within(goal)
-
-    def _end(self, reason: StopReason) -> None:
-        """A run that falls short of the goal has still converged if it keeps the promise."""
-        self._stop_if_within(self.promised)
-        self.stop_reason = self.stop_reason or reason
-
-    def _stop_if_within(self, bound: float) -> None:
-        if self.tol > 0 and self.finding.is_sure and self.finding.error <= bound:
-            self.stop_reason = "gap" if self.finding.gap < math.inf else "stationary"
-
-    def _has_nothing_to_add(self, working: WorkingSet) -> bool:
-        features = working.features
-        return (
-            features is None or choose_features(self.problem, self.point, features)[0] is features
-        )
-
-
-def _with_exact_zeros(state: State) -> Floats:
-    """A stage returns an average, which has hardly any; a short proximal step brings them out."""
-    problem, point, steps = state.problem, state.point, state.safe_step_sizes
-    if steps is None or not problem.penalty.makes_zeros:
-        return point.x
-    x, features = point.x.copy(), problem.features
-    x[features] = problem.penalty.prox(x[features] - steps * point.gradient[features], steps)
-    # A Newton step lands on zeros and bounds exactly, and seldom leaves any to bring out.
-    is_exact = state.last is not None and state.last.is_converging
-    return point.x if is_exact and ((x == 0) == (point.x == 0)).all() else x
+    def _stop_if_within(self, finding: Finding, bound: float) -> None:
+        if self.tolerance.tol > 0 and finding.error <= bound:
+            self.finding = finding
+            self.stop_reason = "gap" if finding.gap < inf else "stationary"

@@ -35,8 +35,8 @@ ENTRIES_PER_COEFFICIENT = 12.0
 LEAST_STORED_TO_MERGE, LEAST_MERGED_SHARE = 200_000, 0.25
 
 # Continuation, in multiples of the L1 thresholds.
-#: The least that is worth a first solve, and a later one; the least factor between two. (timed)
-LEAST_FIRST_LEVEL, LEAST_LEVEL, LEVEL_STEP = 100.0, 4.0, 4.0
+#: The least that is worth a first solve, and the greatest factor between two. (timed)
+LEAST_FIRST_LEVEL, LEVEL_STEP = 100.0, 4.0
 #: Beyond this the penalty is as good as none. (rounding)
 GREATEST_LEVEL = 1e12
 #: The tolerance of each. (timed)
@@ -54,8 +54,9 @@ STALL_STEPS, STALL_SHARE = 30, 0.8
 NEGLIGIBLE = 1e-6
 #: Objectives that are closer than this, relatively, are compared by their gradients. (rounding)
 CLOSE_OBJECTIVES = 1e-9
-#: A goal below the promised one may take so many times the passes. (limit)
-AMBITION = 5.0
+#: Damping can hide most of what the intercept and the controls would gain. So what is seen of that
+#: may be only this share of the goal; on a path without controls, the second. (rounding)
+FREE_SHARE, FREE_SHARE_ON_PATH = 1e-11, 1e-8
 #: The descent rests after so many steps that each gain under this share of the goal. (limit)
 REST_STEPS, REST_SHARE = 3, 1e-3
 #: If the gradient is then still large, or the rows may separate, a Newton step may promise only
@@ -64,6 +65,8 @@ TAIL_SHARE = 1e-4
 #: While it promises more than this share of the objective, the rows may yet separate: a step sees
 #: nothing beyond a hinge's next kink. (limit)
 SETTLED_SHARE = 1e-3
+#: A gradient is exact to about so many roundings. (rounding)
+GRADIENT_ROUNDINGS = 30.0
 #: A penalty this faint beside its column's curvature may drown in the gradient's error. (rounding)
 FAINT = 1e-9
 #: Controls are exact only as far as Newton steps can see, so no gap beside them is put below this
@@ -113,7 +116,9 @@ SMALL, ENTRIES_PER_MARGIN = 1 << 17, 30
 #: A Hessian is updated between steps if its factor costs at most this share of it. (measured)
 CHEAP_UPDATE = 0.1
 #: The most steps in a run to the goal, and the passes' worth that it may spend. (limit)
-MOST_NEWTON_STEPS, PASSES_PER_RUN = 50, 40.0
+MOST_FACTORISED_STEPS, PASSES_PER_RUN = 50, 40.0
+#: The most passes over the reduced rows in one step in the rows' span. (limit)
+PASSES_IN_ROW_SPACE = 200.0
 #: The fits over which a `Design` is taken to spread the cost of its Gram matrix. (limit)
 USES_OF_DESIGN = 10.0
 #: The share of the loss's stand-in curvature in a Hessian: as a rule, and at least. (measured)
@@ -126,6 +131,8 @@ CANCELLATION = 1e-14
 MOST_TRIALS, LEAST_SHORTENING, GREATEST_SHORTENING = 8, 1e-3, 0.4
 
 # Paths.
+#: The grid of a ridge allows for the units of each column that is at least this full. (limit)
+COMMON_FILL = 0.1
 #: What stages would spend on a scale, in passes: at least, and for each factor e by which the scale
 #: falls. The compiled loop follows a path while it spends less. (measured)
 PASSES_PER_SCALE, PASSES_PER_LOG_STEP = 10.0, 60.0
@@ -143,8 +150,6 @@ LEAST_KEPT_SHARE = 1e-5
 LEAST_STRONG_LEVEL = 0.9
 #: A factor is not kept if the scale, and with it λ2, falls to this share. (measured)
 STALE_FACTOR = 0.7
-#: Squared means so many times the variances leave the rows' products too few digits. (rounding)
-SWAMPING = 1e6
 
 # Newton steps by conjugate gradients.
 #: The passes that a step counts for, at least: if a few full columns are collinear,

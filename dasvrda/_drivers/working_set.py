@@ -1,88 +1,90 @@
-"""Which features the steps run on: the support, and those likeliest to join it.
+"""Working sets: the support, and the features that are likeliest to join it.
 
 Growing working sets are those of Blitz (Johnson and Guestrin 2015) and celer (Massias et al. 2018).
 """
 
 import math
-from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
 
 from dasvrda._drivers import tuning
+from dasvrda._drivers.intercept import with_exact_intercept
+from dasvrda._drivers.newton.factorised import most_nonzero
 from dasvrda._drivers.problem import Point, Problem
+from dasvrda._drivers.state import State
 from dasvrda._model.penalty_model import SelectingPenalty
-from dasvrda._rows.interface import Layout, Rows
+from dasvrda._rows.interface import Layout
 from dasvrda._types import Flags, Floats, Indices, where_true
-
-
-class Trust(Enum):
-    """What is known of a working set."""
-
-    LACKING = "some features that want to move are left out"
-    COMPLETE = "it held all that wanted to move when it was chosen"
-    CONFIRMED = "it still did so after a round"
 
 
 class Choice(NamedTuple):
     features: Indices | None  # None for all
-    trust: Trust
+    is_complete: bool  # whether it holds every feature that wants to move
 
 
-EVERYTHING = Choice(None, Trust.COMPLETE)
+EVERYTHING = Choice(None, True)
 
 
-class WorkingSet(NamedTuple):
+class WorkingSet:
     """A copy of some columns. The coefficients of the others are zero."""
 
-    features: Indices | None  # None for all
-    entries: Indices | None  # their rows of x, and the intercept's
-    rows: Rows
-    trust: Trust
-    ridge: float  # the greatest λ2 when it was chosen
+    def __init__(self, whole: Problem, features: Indices) -> None:
+        assert isinstance(whole.unit, SelectingPenalty)
+        self.features, self.entries = features, _rows_of_x(whole.layout, features)
+        self.problem = Problem(whole.rows.restrict(features), whole.unit.restrict(features))
 
-    @classmethod
-    def copy_out(cls, whole: Problem, choice: Choice) -> "WorkingSet":
-        features = entries = choice.features
-        if features is not None and whole.rows.layout.has_intercept:
-            entries = np.append(features, whole.rows.layout.n_features)
-        rows = whole.rows if features is None else whole.rows.restrict(features)
-        return cls(features, entries, rows, choice.trust, float(whole.penalty.ridge().max()))
-
-    def suits(self, whole: Problem, choice: Choice) -> bool:
-        has_good_steps = self.ridge <= tuning.STALE_RIDGE * whole.penalty.ridge().max()
-        return choice.features is self.features and bool(has_good_steps)
-
-    @property
-    def is_final(self) -> bool:
-        return self.features is None or self.trust is Trust.CONFIRMED
-
-    def restrict(self, whole: Problem, point: Point) -> tuple[Problem, Point]:
-        if self.features is None:
-            return whole, point
-        assert isinstance(whole.penalty, SelectingPenalty)
+    def restrict(self, problem: Problem, point: Point) -> Point:
+        """A point of the whole problem, as one of this set's `problem` at the same scale."""
         evaluation = point.evaluation._replace(gradient=point.gradient[self.entries])
-        problem = Problem(self.rows, whole.penalty.restrict(self.features))
-        return problem, Point(point.x[self.entries], evaluation, point.objective)
+        return problem.point(point.x[self.entries], evaluation)
 
-    def embed(self, whole: Problem, x: Floats) -> Floats:
-        if self.entries is None:
-            return x.copy()
-        whole_x = whole.rows.layout.zeros()
-        whole_x[self.entries] = x
-        return whole_x
 
-    def is_spent(self, last_gain: float, round_gain: float) -> bool:
-        """Whether the features outside may by now matter more than those inside. The gap is no
-        guide to that, as it trails so far behind."""
-        is_lacking = self.trust is Trust.LACKING
-        share = tuning.ROUND_SHARE_LACKING if is_lacking else tuning.ROUND_SHARE_COMPLETE
-        return not self.is_final and 0 < last_gain < share * round_gain
+def _rows_of_x(layout: Layout, features: Indices) -> Indices:
+    return np.append(features, layout.n_features) if layout.has_intercept else features
+
+
+def on_all_features(whole: Problem, state: State, x: Floats) -> Point:
+    """That x of the state's working set, with an exact intercept. It takes one pass."""
+    if state.features is None:
+        if not whole.has_intercept:
+            return whole.evaluate(x)
+        whole_x = x.copy()
+    else:
+        whole_x = whole.layout.zeros()
+        whole_x[_rows_of_x(whole.layout, state.features)] = x
+    return with_exact_intercept(whole, whole_x, state.problem.rows.freeze(x))
+
+
+def with_exact_zeros(state: State) -> Floats:
+    """A stage returns an average, which has hardly any; a short proximal step brings them out."""
+    problem, point, steps = state.problem, state.point, state.safe_step_sizes
+    if steps is None or not problem.makes_zeros:
+        return point.x
+    x, features = point.x.copy(), problem.features
+    x[features] = problem.penalty.prox(x[features] - steps * point.gradient[features], steps)
+    # A Newton step lands on zeros and bounds exactly, and seldom leaves any to bring out.
+    is_exact = state.last is not None and state.last.is_converging
+    return point.x if is_exact and ((x == 0) == (point.x == 0)).all() else x
+
+
+def needs_no_working_set(problem: Problem) -> bool:
+    """With few rows, even the largest Hessian costs less than a pass."""
+    layout = problem.layout
+    if layout.n_features <= tuning.FIRST_WORKING_SET:
+        return True
+    size = most_nonzero(problem)
+    of_hessian = size**2 * (tuning.PER_BLOCK_PAIR * layout.n_rows + tuning.PER_FACTORED * size)
+    return of_hessian < problem.cost_of_pass
+
+
+def lacks_features(whole: Problem, point: Point, features: Indices | None) -> bool:
+    return features is not None and choose_features(whole, point, features).features is not features
 
 
 def choose_features(problem: Problem, point: Point, current: Indices | None) -> Choice:
     """The features for the next round: `current` itself, if it will do."""
-    penalty, layout = problem.penalty, problem.rows.layout
+    penalty, layout = problem.penalty, problem.layout
     if not isinstance(penalty, SelectingPenalty) or not penalty.makes_zeros:
         return EVERYTHING
     if layout.n_features <= tuning.FIRST_WORKING_SET:
@@ -100,7 +102,7 @@ def choose_features(problem: Problem, point: Point, current: Indices | None) -> 
         missing[candidates[beyond > 0]] = True
         missing[current] = False
         if not missing.any():
-            return Choice(current, Trust.COMPLETE)
+            return Choice(current, True)
 
     n_new = max(first_size, int((tuning.WORKING_SET_GROWTH - 1) * n_support))
     if len(candidates) > n_new:
@@ -115,8 +117,7 @@ def choose_features(problem: Problem, point: Point, current: Indices | None) -> 
         and _may_copy(layout, features)
     ):
         return EVERYTHING
-    is_complete = np.count_nonzero(beyond > 0) <= n_new
-    return Choice(features, Trust.COMPLETE if is_complete else Trust.LACKING)
+    return Choice(features, bool(np.count_nonzero(beyond > 0) <= n_new))
 
 
 def _may_copy(layout: Layout, features: Indices) -> bool:

@@ -65,15 +65,6 @@ def upper_factor(matrix):
     return np.triu(U.base) * sizes
 
 
-def back_substitute(const double[:, ::1] U, right_sides):
-    """The solution of U x = right_sides, which has a column for each."""
-    cdef double[:, ::1] x = right_sides.T.copy()
-    cdef Py_ssize_t c
-    for c in range(x.shape[0]):
-        solve_upper(U, U.shape[0], &x[c, 0])
-    return x.base.T.copy()
-
-
 cdef vectorised extend(double[:, ::1] U, Py_ssize_t first, Py_ssize_t size) noexcept nogil:
     """A panel of rows at a time, so that nearly all the work is one matrix product."""
     cdef Py_ssize_t i, j, k, top, left, stop = 0, stride = U.shape[1]

@@ -34,7 +34,6 @@ kernels = [
   'draw',
   'elastic_net',
   'full_pass',
-  'goal',
   'gram',
   'groups',
   'lazy',
@@ -55,6 +54,7 @@ kernels = [
   'sweep',
   'team',
   'transpose',
+  'triangular',
   'vectors',
 ]
 py.install_sources('__init__.py', subdir: 'dasvrda/_kernels')

@@ -53,7 +53,5 @@ cdef class Model:
     cdef void write_row(self, Py_ssize_t k, Py_ssize_t first, Py_ssize_t stop) noexcept nogil
 
     cdef double change(self, const double* before, const double* after) noexcept
-    cdef double feasible_scale(self, const double* gradient) noexcept
-    cdef double excess(self, const double* x, const double* gradient, double s) noexcept
     cdef bint is_unpenalised(self, Py_ssize_t j) noexcept
     cdef double take_unpenalised(self, double* gradient) noexcept

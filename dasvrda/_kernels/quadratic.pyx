@@ -12,13 +12,12 @@ Throughout, j is a variable and k is a position in the factor.
 """
 
 from cpython.exc cimport PyErr_CheckSignals
-from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from dasvrda._kernels.compiler cimport larger, smaller, vectorised
 from dasvrda._kernels.elastic_net cimport change as change_of
-from dasvrda._kernels.elastic_net cimport is_free, piece_at, shortfall, soft
+from dasvrda._kernels.elastic_net cimport is_free, piece_at, soft
 from dasvrda._kernels.vectors cimport subtract, sum_of_products
 
 import numpy as np
@@ -264,26 +263,6 @@ cdef class Model:
         cdef double total = 0
         for j in range(self.size):
             total += change_of(self.variables[j].term, before[j] if before else 0, after[j])
-        return total
-
-    cdef double feasible_scale(self, const double* gradient) noexcept:
-        """The largest s ≤ 1 for which s · gradient exceeds no threshold."""
-        cdef Py_ssize_t j
-        cdef Term term
-        cdef double s = 1
-        for j in range(self.size):
-            term = self.variables[j].term
-            if fabs(gradient[j]) > term.l1 > 0:
-                if fabs(term.lower if gradient[j] > 0 else term.upper) == INFINITY:
-                    s = smaller(term.l1 / fabs(gradient[j]) * (1 - 2 * DBL_EPSILON), s)
-        return s
-
-    cdef double excess(self, const double* x, const double* gradient, double s) noexcept:
-        """R(x) + R*(v) - x · v for v = -s · gradient: the penalty's share of the duality gap."""
-        cdef Py_ssize_t j
-        cdef double total = 0
-        for j in range(self.size):
-            total += shortfall(self.variables[j].term, x[j], -s * gradient[j])
         return total
 
     cdef bint is_unpenalised(self, Py_ssize_t j) noexcept:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dasvrda._rows.interface import Layout
+from dasvrda._rows.interface import Layout, Rows
 from dasvrda._types import Centre, Flags, Floats, Indices, where_true
 
 # Below this share of the mean square, a variance is mostly rounding unless it is taken again.
@@ -20,15 +20,28 @@ def centre_columns(
     means, squares = layout.columns.means[features], layout.columns.squares[features]
     variances = squares - means**2
     if (variances < CANCELLATION * squares).any():
-        residuals, about_means = moments_about(Centre(features, means, np.zeros(len(means), bool)))
-        means, variances = means + residuals, about_means - residuals**2
-        variances[variances < CANCELLATION * about_means] = 0  # a constant column
+        again = where_true(variances < CANCELLATION * squares)
+        no = np.zeros(len(again), dtype=bool)
+        residuals, about_means = moments_about(Centre(features[again], means[again], no, no))
+        exact = about_means - residuals**2
+        means[again] += residuals
+        variances[again] = np.where(exact < CANCELLATION * about_means, 0, exact)  # a constant
     all_squares = layout.columns.squares.copy()
     all_squares[features] = variances
     columns = layout.columns._replace(squares=all_squares)
-    return replace(
-        layout, columns=columns, centre=Centre(features, means, means**2 < MILD * variances)
-    )
+    centre = Centre(features, means, means**2 < MILD * variances, variances == 0)
+    return replace(layout, columns=columns, centre=centre)
+
+
+def standard_deviations(rows: Rows) -> Floats:
+    """Of the columns: weighted, about their means, and 0 for a constant one."""
+    layout = rows.layout
+    is_raw = np.ones(layout.n_features, dtype=bool)
+    if layout.centre is not None:
+        is_raw[layout.centre.columns] = False
+    if is_raw.any():
+        layout = centre_columns(layout, where_true(is_raw), rows.moments_about)
+    return np.sqrt(layout.columns.squares)
 
 
 def split_centre(centre: Centre | None) -> tuple[Centre | None, Centre | None]:

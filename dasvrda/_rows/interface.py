@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 
@@ -69,6 +69,15 @@ class Layout:
         n_stored = int(columns.counts.sum())
         return replace(self, n_stored=n_stored, columns=columns, centre=centre, can_cut=True)
 
+    def divided_by(self, divisors: Floats) -> "Layout":
+        """That of a float64 copy in which each column is divided by its number."""
+        counts, fills, means, squares = self.columns
+        columns = Columns(counts, fills, means / divisors, squares / divisors**2)
+        centre = self.centre
+        if centre is not None:
+            centre = centre._replace(means=centre.means / divisors[centre.columns])
+        return replace(self, columns=columns, centre=centre, is_binary=False, is_single=False)
+
     def zeros(self) -> Floats:
         return np.zeros((self.n_features + self.has_intercept, self.loss.n_outputs))
 
@@ -86,9 +95,13 @@ class Evaluation(NamedTuple):
     loss: float
     gradient: Floats
     curvature: float  # the weighted mean over the rows
-    terms: Any  # each row's, for the `Rows` that made this and for no one else
+    terms: Any  # each row's, for the `Rows` that made this and for no one else; or None
     #: Whether its products were summed in single precision, so that it proves nothing.
     is_rough: bool = False
+    #: The loss's rounding, where that is more than a pass's, as it is from a Gram matrix.
+    rounding: float = 0.0
+    #: If positive, gradients that lie below this multiple of their thresholds were not renewed.
+    screened_at: float = 0.0
 
 
 class Metric(NamedTuple):
@@ -163,6 +176,11 @@ class Rows(ABC):
     def freeze(self, x: Floats) -> "Rows":
         """These rows with no columns, and with the margins at x as their offsets."""
 
+    def with_intercept(self) -> "Rows":
+        """For rows that have no columns."""
+        rows: Any = self
+        return cast(Rows, replace(rows, layout=replace(self.layout, has_intercept=True)))
+
     @abstractmethod
     def evaluate_frozen(self, frozen: "Rows") -> Evaluation:
         """A full pass at the margins that `frozen` holds, which may come from fewer columns."""
@@ -214,6 +232,14 @@ class Rows(ABC):
     @abstractmethod
     def restrict(self, features: Indices) -> "Rows":
         """These rows with only the given columns, which rise."""
+
+    @abstractmethod
+    def moments_about(self, centre: Centre) -> Floats:
+        """Σ w (a - mean) and Σ w (a - mean)² for each centred column."""
+
+    @abstractmethod
+    def divided_by(self, divisors: Floats) -> "Rows":
+        """A copy of these rows in which each column is divided by its number."""
 
     @abstractmethod
     def centred(self, features: Indices) -> "Rows":

@@ -33,7 +33,7 @@ from dasvrda._rows.interface import (
     Sample,
     Sampler,
 )
-from dasvrda._rows.transposing import Transposed, dense_matrix
+from dasvrda._rows.transposing import Transposed, dense_matrix, divided_matrix
 from dasvrda._threads import parts_for
 from dasvrda._types import Centre, Flags, Floats, Indices
 
@@ -70,6 +70,9 @@ class Store:
 
     is_shared: bool = False
     gram: Floats | None = None
+    dense_copy: Floats | None = None
+    #: The Cholesky factor of X Xᵀ. The targets of one call keep it too.
+    factor_of_rows: Floats | None = None
     centred: "MemoryRows | None" = None
 
 
@@ -140,8 +143,10 @@ class MemoryRows(Rows):
 
     def _gradient(self, terms: FullPass) -> Floats:
         layout, gradient = self.layout, terms.gradient
-        if layout.centre is not None:
-            gradient[layout.centre.columns] -= layout.centre.means[:, None] * gradient[-1]
+        if (centre := layout.centre) is not None:
+            centred = gradient[centre.columns] - centre.means[:, None] * gradient[-1]
+            centred[centre.are_constant] = 0
+            gradient[centre.columns] = centred
         return gradient if layout.has_intercept else gradient[:-1]
 
     def evaluate(self, x: Floats, safeguard: float = 1.0) -> Evaluation:
@@ -209,6 +214,11 @@ class MemoryRows(Rows):
         if is_gram and self.store.is_shared:
             self.store.gram = hessian
         return hessian
+
+    def gram(self) -> Floats:
+        """Σ w a aᵀ, where a is a centred row, followed by a 1 if there is an intercept."""
+        everything = np.ones((self.layout.n_features + self.layout.has_intercept, 1), dtype=bool)
+        return self.hessian_lines(Curvature(self.responses.weights, None), everything)
 
     def hessian_product(self, curvature: Curvature, direction: Floats) -> Floats:
         (weights, factors), n_outputs = curvature, direction.shape[1]
@@ -331,10 +341,13 @@ class MemoryRows(Rows):
         return MemoryRows(matrix, self.responses, replace(layout, n_stored=matrix.n_stored))
 
     def moments_about(self, centre: Centre) -> Floats:
-        """Σ w (a - mean) and Σ w (a - mean)² for each centred column."""
         n_parts = parts_for(self.matrix, self.layout.n_threads, 1, 4 * self.layout.n_features)
         moments, _ = column_moments(self.matrix, self.responses.weights, centre, n_parts)
         return moments[2:, centre.columns]
+
+    def divided_by(self, divisors: Floats) -> "MemoryRows":
+        matrix, layout = divided_matrix(self.matrix, divisors), self.layout.divided_by(divisors)
+        return MemoryRows(matrix, self.responses, layout, self.counts_by_part)
 
     def centred(self, features: Indices) -> "MemoryRows":
         if (kept := self.store.centred) is not None:

@@ -9,7 +9,8 @@ import scipy.sparse
 
 from dasvrda._kernels import buffers
 from dasvrda._kernels.matrix import Matrix
-from dasvrda._rows.memory import Curvature, MemoryRows, Responses
+from dasvrda._kernels.vectors import inner
+from dasvrda._rows.memory import MemoryRows, Responses
 from dasvrda._rows.transposing import dense_matrix
 from dasvrda._types import Floats, Indices
 
@@ -24,6 +25,9 @@ class Quadratic(NamedTuple):
     loss: float
     gradient: Floats
     hessian: Floats
+    # The weighted sums of the residuals, and of each centred column.
+    residual: float
+    columns: Floats
 
     def plus(self, other: "Quadratic", sign: float = 1.0) -> "Quadratic":
         add = np.add if sign > 0 else np.subtract
@@ -37,9 +41,15 @@ def quadratic_of(rows: MemoryRows, subset: Indices, x: Floats, n_threads: int) -
             rows.layout, n_rows=matrix.n_rows, n_stored=matrix.n_stored, n_threads=n_threads
         )
         piece = MemoryRows(matrix, responses, layout)
-        found, everything = piece.evaluate(x), np.ones(x.shape, dtype=bool)
-        hessian = piece.hessian_lines(Curvature(responses.weights, None), everything)
-        part = Quadratic(float(responses.weights.sum()), found.loss, found.gradient, hessian)
+        found, hessian, weights = piece.evaluate(x), piece.gram(), responses.weights
+        if layout.has_intercept:
+            columns = hessian[-1, :-1]
+        else:
+            columns = piece.transposed_product(np.ones((matrix.n_rows, 1)))[:, 0]
+        residual = inner(weights, found.terms.derivatives[:, 0])
+        part = Quadratic(
+            float(weights.sum()), found.loss, found.gradient, hessian, residual, columns
+        )
         total = part if total is None else total.plus(part)
     assert total is not None
     return total

@@ -1,4 +1,4 @@
-"""A matrix by columns."""
+"""Other forms of a matrix: by columns, on a dense array, or with its columns scaled."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -40,6 +40,18 @@ def dense_matrix(array: NDArray[Any]) -> Matrix:
     n_rows, n_columns = array.shape
     bounds = np.arange(n_rows + 1, dtype=np.int64) * n_columns
     return Matrix(array.reshape(-1), None, bounds, (0, n_columns), is_sorted=True, is_distinct=True)
+
+
+def divided_matrix(matrix: Matrix, divisors: NDArray[np.float64]) -> Matrix:
+    """With each column divided by its number. Only the values are copied."""
+    values, indices, size = matrix.values, matrix.indices, matrix.n_stored
+    if indices is None:
+        assert values is not None
+        return dense_matrix(values.reshape(matrix.n_rows, -1) / divisors)
+    indices = indices[:size]
+    values = (1 if values is None else values[:size]) / divisors[indices]
+    order = {"is_sorted": matrix.is_sorted, "is_distinct": matrix.is_distinct}
+    return Matrix(values, indices, matrix.bounds, matrix.cuts, **order)
 
 
 def is_wide(matrix: Matrix) -> bool:

@@ -1,49 +1,51 @@
-"""The schedule, on steps whose costs are given."""
+"""The choice of step, on steps whose costs are given."""
 
 import math
-from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
+from dasvrda import L1L2
 from dasvrda._drivers import tuning
-from dasvrda._drivers.schedule import Schedule, stages_ahead
-from dasvrda._drivers.state import Report, State
+from dasvrda._drivers.newton.step import NewtonStep
+from dasvrda._drivers.schedule import Savings, Schedule, stages_ahead
+from dasvrda._drivers.state import Report
+from tests.drivers.problems import make_problem, state_with
 
 STAGE = 100.0
 
 
-class Priced:
-    def __init__(self, price):
-        self.price = price
+class Priced(NewtonStep):
+    def __init__(self, price, keeps_set_up=False):
+        super().__init__()
+        self.price, self.keeps_set_up = price, keeps_set_up
 
     def cost(self, state):
         return self.price
 
 
-def make_state(*, is_quadratic=False, makes_zeros=False, n_rows=100, **fields):
-    loss = SimpleNamespace(is_quadratic=is_quadratic)
-    layout = SimpleNamespace(loss=loss, n_rows=n_rows, n_features=100)
-    problem = SimpleNamespace(
-        rows=SimpleNamespace(layout=layout),
-        penalty=SimpleNamespace(makes_zeros=makes_zeros),
-        cost_of_pass=STAGE / 2,
-        has_gap=True,
-    )
-    return State(problem, SimpleNamespace(objective=1.0), **{"spare_passes": 1e3, **fields})
+def make_state(*, is_quadratic=False, makes_zeros=False, n_rows=10, **fields):
+    loss = "squared" if is_quadratic else "logistic"
+    penalty = L1L2(l1=1) if makes_zeros else L1L2(l2=1)
+    return state_with(make_problem(np.ones((n_rows, 10)), np.ones(n_rows), loss, penalty), **fields)
+
+
+def run(schedule, newton, state, count, *, is_converging=False, has_failed=False):
+    """The steps chosen: "s" for a stage, or the number of a Newton step with that outcome."""
+    chosen = ""
+    for _ in range(count):
+        step, report = schedule.choose(state), Report("any", state.point, 1)
+        report.is_converging, state.last = is_converging, report
+        schedule.learn(step, report, state, has_failed)
+        chosen += "s" if step is schedule.stages else str(newton.index(step))
+    return chosen
 
 
 def kinds(prices, count, state=None, *, stage_first=False, **outcome):
-    """The steps chosen: "s" for a stage, or the number of a Newton step with that `outcome`."""
-    stages, newton, state = Priced(STAGE), [*map(Priced, prices)], state or make_state()
-    schedule, chosen = Schedule(stages, newton, stage_first=stage_first), ""
+    newton, state = [*map(Priced, prices)], state or make_state()
+    schedule = Schedule(Priced(STAGE), newton, stage_first)
     schedule.begin(state)
-    for _ in range(count):
-        step = schedule.choose(state)
-        report = Report("any", state.point, 1, **({} if step is stages else outcome))
-        schedule.learn(step, report, state)
-        state = state._replace(last=report)
-        chosen += "s" if step is stages else str(newton.index(step))
-    return chosen
+    return run(schedule, newton, state, count, **outcome)
 
 
 @pytest.mark.parametrize("stages", [2, 5, 20])
@@ -67,7 +69,7 @@ def test_a_quadratic_is_worth_a_dearer_first_step():
 
 def test_on_tall_data_a_first_step_must_be_cheaper():
     assert kinds([0.75 * STAGE], 1, make_state(is_final=True)) == "0"
-    assert kinds([0.75 * STAGE], 1, make_state(is_final=True, n_rows=10_000)) == "s"
+    assert kinds([0.75 * STAGE], 1, make_state(is_final=True, n_rows=1000)) == "s"
 
 
 def test_whoever_sets_up_the_stages_gets_one():
@@ -97,7 +99,29 @@ def test_the_last_passes_go_to_no_newton_step():
 
 
 def test_the_stages_ahead_follow_from_the_rate_of_the_gains():
-    fields = {"gains": (1e-3, 1e-4, 1e-5), "shortfall": 1e3, "is_final": True}
+    fields = {"earliest_gain": 1e-3, "gain": 1e-5, "shortfall": 1e3, "is_final": True}
     assert stages_ahead(make_state(**fields)) == pytest.approx(3)
     assert stages_ahead(make_state(makes_zeros=True, **fields)) == pytest.approx(6)
     assert stages_ahead(make_state(**{**fields, "is_final": False})) == 0
+
+
+def along_a_path(passes_per_step, n_scales):
+    """The first step at each of many close scales."""
+    state = make_state()
+    newton = [Priced(passes_per_step * state.problem.cost_of_pass, keeps_set_up=True)]
+    schedule, savings, chosen = Schedule(Priced(STAGE), newton, False), Savings(40.0, 0), ""
+    for _ in range(n_scales):
+        savings.begin_scale(schedule, state)
+        chosen += run(schedule, newton, state, 1) if schedule.is_on_savings else "s"
+        if schedule.is_on_savings and chosen[-1] == "s":
+            savings.run_out(schedule)
+    return chosen
+
+
+def test_newton_steps_keep_a_path_while_they_cost_less_than_stages_would():
+    assert along_a_path(tuning.PASSES_PER_SCALE, 50) == "0" * 50
+
+
+def test_savings_that_run_out_are_tried_again_ever_more_seldom():
+    waits = [len(run) for run in along_a_path(45, 40).split("0") if run]
+    assert waits[:4] == [1, 2, 4, 8]

@@ -13,18 +13,13 @@ from tests.hunt.routes.trial import NAMES, Trial
 
 # What the solver does not yet offer, or gets wrong.
 WAITING = (
-    "standardize",
     "standardized_by_hand",
-    "certify",
-    "sparse",
-    "max_nonzero",
     "exclude",
     "path_many",
     "target_without_a_best_intercept",
-    "init",
-    "max_passes",
-    "column_of_ones",
-    "dummy_for_every_level",
+    "sparse",
+    "standardize",
+    "certify",
 )
 
 

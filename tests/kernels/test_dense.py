@@ -79,7 +79,7 @@ def test_sparse_rows_times_every_number_of_outputs(values):
 def test_moments_norms_and_gram_matrix(dtype):
     for rng, n, d in shapes(40, 2):
         stored = (rng.normal(size=(n, d)) * (rng.random((n, d)) < 0.8)).astype(dtype)
-        centre = Centre(np.arange(0, d, 2), rng.normal(size=(d + 1) // 2), None)
+        centre = Centre(np.arange(0, d, 2), rng.normal(size=(d + 1) // 2), None, None)
         matrix, A, weights, metric = (
             as_matrix(stored, 1),
             stored.astype(float),

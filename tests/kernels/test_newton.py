@@ -1,4 +1,4 @@
-"""The compiled Newton loop along paths: its objectives and gaps, against the dense reference."""
+"""Newton steps along paths: their objectives and gaps, against the dense reference."""
 
 from unittest.mock import patch
 
@@ -12,14 +12,13 @@ from numpy.testing import assert_allclose
 import dasvrda
 from dasvrda import L1L2, GroupLasso, Method
 from dasvrda._drivers import tuning
-from dasvrda._drivers.newton.hessians import Hessians
-from dasvrda._drivers.path import Follower
 from dasvrda._drivers.stages.metric import centre
+from dasvrda._drivers.stages.outer_loop import Stages
+from dasvrda._drivers.views.by_copy import ByCopy
+from dasvrda._drivers.views.view import View
 from dasvrda._entry.inputs.data import rows_of
 from dasvrda._entry.inputs.given import Data
-from dasvrda._kernels.newton.small import ByCopy, SmallHessians
 from dasvrda._model.losses import model_of
-from dasvrda._rows.interface import Evaluation
 from tests.kernels.problems import examples, generators
 from tests.models import oracle
 
@@ -78,15 +77,15 @@ def test_every_gap_on_a_path_bounds_its_error(rng, loss, name, shape, has_extras
 @pytest.mark.parametrize("name", ["l1", "net", "groups"])
 @pytest.mark.parametrize("shape", [(40, 400), (300, 12)], ids=["wide", "tall"])
 @pytest.mark.parametrize("loss", oracle.LOSSES)
-def test_the_loop_follows_a_small_path_nearly_alone(monkeypatch, loss, shape, name):
+def test_newton_steps_follow_a_small_path_nearly_alone(monkeypatch, loss, shape, name):
     if name == "l1":
         monkeypatch.setattr(tuning, "SMALL", 0)
-    rng, solved, solve_next = np.random.default_rng(0), [], Follower._solve_next
-    monkeypatch.setattr(Follower, "_solve_next", lambda *a: solved.append(1) or solve_next(*a))
+    rng, stages, take = np.random.default_rng(0), [], Stages.take
+    monkeypatch.setattr(Stages, "take", lambda *a: stages.append(1) or take(*a))
     case, penalty = make_case(rng, loss, *shape, False), make_penalty(rng, name, shape[1])
     path = case.path(penalty, n_scales=30, eps=0.1)
     assert path.converged.all()
-    assert len(solved) <= 3
+    assert len(stages) <= 3
     assert path.n_passes.mean() < 10
 
 
@@ -103,10 +102,9 @@ def test_a_small_copy_has_the_hessian_of_the_rows(rng, loss, has_extras):
     x = rng.normal(0, 0.1, rows.layout.zeros().shape)
     n_penalised, evaluation = 7 * x.shape[1], rows.evaluate(x)
     entries = np.r_[n_penalised : x.size, rng.permutation(n_penalised)[:6]]
-    small, general = SmallHessians(ByCopy(rows, Evaluation), np.zeros(8), tuning), Hessians(rows)
-    expected = general.renew(entries, evaluation, 0.5)
-    assert_allclose(small.renew(entries, evaluation, 0.5), expected, atol=1e-10)
-    assert_allclose(small.extend(entries, 4), expected[4:], atol=1e-10)
+    copy, expected = ByCopy(rows), View(rows).hessian_lines(entries, 0, evaluation, 0.5)
+    assert_allclose(copy.hessian_lines(entries, 0, evaluation, 0.5), expected, atol=1e-10)
+    assert_allclose(copy.hessian_lines(entries, 4, evaluation, 0.5), expected[4:], atol=1e-10)
 
 
 def test_a_nearly_exact_fit_keeps_its_digits():

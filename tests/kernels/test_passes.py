@@ -56,7 +56,8 @@ def perhaps_centred(rng, X):
     array, columns = dense(X), some_columns(rng, X.shape[1])
     if rng.random() < 0.4:
         return None, array
-    centre = Centre(columns, rng.normal(size=len(columns)), rng.random(len(columns)) < 0.5)
+    means, are_mild = rng.normal(size=len(columns)), rng.random(len(columns)) < 0.5
+    centre = Centre(columns, means, are_mild, np.zeros(len(columns), dtype=bool))
     array[:, columns] -= centre.means
     return centre, array
 

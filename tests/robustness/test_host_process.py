@@ -268,6 +268,7 @@ def by_columns(answer):
     return {
         name: {column: value[column] for column in value.dtype.names} if name == "steps" else value
         for name, value in vars(answer).items()
+        if name != "_context"  # what it needs to predict, which tests/tables/ covers
     }
 
 

@@ -1,1 +1,9 @@
-"""Newton steps on the coefficients that are free to move."""
+"""Newton steps. `step.py` is the step, with its line search. It has four ways to solve its model:
+
+============  =================================================================================
+`factorised`  by a Cholesky factor on the coefficients that are free to move, up to a few thousand
+`shared`      by one factor for all the targets of a ridge regression
+`row_space`   in the span of the rows, for a ridge on far more features than rows
+`conjugate`   by conjugate gradients, at any size; `quadratic_model` and `hessian_operator` serve it
+============  =================================================================================
+"""

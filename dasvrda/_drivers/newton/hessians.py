@@ -15,9 +15,9 @@ from dasvrda._types import Flags, Floats, Indices
 class Hessians:
     """`passes` is what the latest took. A quadratic's is kept, as it never changes."""
 
-    def __init__(self, rows: Rows, whole: Floats | None = None) -> None:
+    def __init__(self, rows: Rows) -> None:
         self.rows, layout = rows, rows.layout
-        self.is_quadratic, self.can_extend = layout.loss.is_quadratic, isinstance(rows, MemoryRows)
+        self.is_quadratic = layout.loss.is_quadratic
         self.shape = (layout.n_features + layout.has_intercept, layout.loss.n_outputs)
         self.size = self.shape[0] * self.shape[1]
         self.cost_of_pass = cost_of_pass(layout) - tuning.PER_PASS + tuning.PER_NEWTON_CALL
@@ -26,10 +26,10 @@ class Hessians:
             self.cost_of_all = self._cost(self.size, float(self.counts.sum()) * self.shape[1])
             if self.is_quadratic and isinstance(rows, MemoryRows) and rows.store.is_shared:
                 self.cost_of_all /= tuning.USES_OF_DESIGN
-        self.kept = None if whole is None else (np.ones(self.shape, dtype=bool), whole)
+        self.kept: tuple[Flags, Floats] | None = None
         self.outlay = 0.0  # on a quadratic's Hessians, of which one in all entries would do
         self.passes = 0
-        self.curvature: Curvature
+        self.curvature: Curvature | None = None
 
     @cached_property
     def counts(self) -> Floats:
@@ -60,15 +60,11 @@ class Hessians:
         step = self.cost_of_pass + tuning.PER_SOLVED_ENTRY * size**2
         return step, hessian, size**2 * (tuning.PER_HESSIAN_ENTRY + tuning.PER_FACTORED * size)
 
-    def gram_pays(self, n_fits: int) -> bool:
-        """Whether the whole Hessian of a squared loss should stand in for the rows."""
-        is_tall = self.shape[1] == 1 and self.size <= self.rows.layout.n_rows
-        spared = tuning.PASSES_SPARED_BY_GRAM * n_fits * self.cost_of_pass
-        return self.is_quadratic and is_tall and self.cost_of_all <= spared
-
-    def most_new(self, size: int) -> int:
-        """How many may join so many."""
-        return max(size, tuning.LEAST_JOINING) if self.can_extend else tuning.MOST_COEFFICIENTS
+    def cost_of_gram(self) -> float:
+        """Of the Hessian in all entries of one output, whatever their number."""
+        cost = self._cost(self.shape[0], float(self.counts[: self.shape[0]].sum()))
+        is_kept = isinstance(self.rows, MemoryRows) and self.rows.store.is_shared
+        return cost / tuning.USES_OF_DESIGN if is_kept and self.is_quadratic else cost
 
     def takes_all(self, entries: Indices, more_wait: bool) -> bool:
         """Whether all entries cost little more than these: a step can then free any of them. If
@@ -86,7 +82,7 @@ class Hessians:
             self.curvature = rows.curvature(evaluation, safeguard)
         self.passes = 0
         if kept is None or (chosen > kept[0]).any():
-            if isinstance(rows, MemoryRows):
+            if isinstance(rows, MemoryRows) and self.curvature is not None:
                 kept = chosen, rows.hessian_lines(self.curvature, chosen)
             else:
                 kept = chosen, rows.hessian(evaluation, chosen, safeguard)
@@ -100,6 +96,7 @@ class Hessians:
     def extend(self, entries: Indices, first: int) -> Floats:
         """The lines of the entries from `first` on, at the point of the latest `renew`."""
         assert isinstance(self.rows, MemoryRows)
+        assert self.curvature is not None
         chosen, among = self._mask(entries), self._mask(entries[first:])
         lines, self.passes = self.rows.hessian_lines(self.curvature, chosen, among), 1
         return _in_order(lines, (among, entries[first:]), (chosen, entries))

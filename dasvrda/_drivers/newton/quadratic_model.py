@@ -74,7 +74,7 @@ class Model:
 
     def _face(self) -> Face:
         """The penalty's, with the intercept added."""
-        features, n_more = self.problem.features, self.problem.rows.layout.has_intercept
+        features, n_more = self.problem.features, self.problem.layout.has_intercept
         face = self.penalty.face(self.x[features], self.gradient[features])
         if not n_more:
             return face

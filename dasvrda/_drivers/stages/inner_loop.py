@@ -88,7 +88,7 @@ class InnerLoop:
     def _centre_row(self) -> Matrix | None:
         if self.layout.centre is None:
             return None
-        columns, means, _ = self.layout.centre
+        columns, means = self.layout.centre.columns, self.layout.centre.means
         bounds = np.searchsorted(columns, self.plan.cuts).astype(np.int64)
         return Matrix(-means, columns, bounds, self.plan.cuts, is_sorted=True, is_distinct=True)
 

@@ -23,19 +23,20 @@ from dasvrda._drivers.stages.precision import Precision
 from dasvrda._drivers.stages.sampling import Sampling, is_usable
 from dasvrda._drivers.stages.step_size import Secant, StepControl, wants_plain_stage
 from dasvrda._drivers.stages.theory import best_gamma, warm_up_lengths
-from dasvrda._drivers.state import Report, State
+from dasvrda._drivers.state import Report, State, Step
 from dasvrda._kernels.vectors import secant_products
 from dasvrda._rows.interface import Metric
 from dasvrda._types import Floats
 
 
-class Stages:
+class Stages(Step):
     """The stages on one working set. They are set up when the first is taken, as Newton steps may
     leave no need for one. `control` outlives the set."""
 
     def __init__(self, method: Method, control: StepControl, randomness: Randomness) -> None:
         self.method, self.control, self.randomness = method, control, randomness
         self.problem: Problem | None = None
+        self.ridge_at_set_up = 0.0  # the greatest λ2
         self.smoothness = 1.0  # the latest L̄
         self.warm_up: list[int] = []  # the lengths of the warm start's stages that are to come
 
@@ -43,6 +44,9 @@ class Stages:
         if self.problem is None:
             return tuning.PASSES_PER_STAGE * state.problem.cost_of_pass
         return self.cost_of_stage
+
+    def accepts(self, point: Point) -> bool:
+        return not point.is_partial
 
     def take(self, state: State) -> Report | None:
         problem, anchor, control = state.problem, state.point, self.control
@@ -86,15 +90,10 @@ class Stages:
         else:
             # Along a flat direction, a stage goes as far as a gradient step of η m² / 8.
             self._push_on(state, (x, z), gain, step_size * shape[0] ** 2 / 8)
-        return Report(
-            "stage",
-            point,
-            passes,
-            kernel=self.plan.name,
-            step_size=step_size,
-            batch_size=b,
-            safe_step_sizes=safe_step_sizes,
-        )
+        report = Report("stage", point, passes)
+        report.kernel, report.step_size, report.batch_size = self.plan.name, step_size, b
+        report.safe_step_sizes = safe_step_sizes
+        return report
 
     def _push_on(
         self, state: State, result: tuple[Floats, Floats], gain: float, reach: float
@@ -112,11 +111,13 @@ class Stages:
         if state.problem is not self.problem:
             layout, is_guarded = state.problem.rows.layout, self.control.is_guarded
             self.precision = Precision(layout, state.point, is_guarded=is_guarded)
-        if self.problem is None:
-            self._set_up(state.problem, state.point)
-        elif state.problem is not self.problem:  # another multiple of the penalty
-            self._start(state.problem, state.point.x)
-        elif state.last is not None and state.last.kind != "stage":
+            ridge = float(state.problem.penalty.ridge().max())
+            if self.problem is None or self.ridge_at_set_up > tuning.STALE_RIDGE * ridge:
+                self.ridge_at_set_up = ridge
+                self._set_up(state.problem, state.point)
+            else:  # another multiple of the penalty
+                self._start(state.problem, state.point.x)
+        elif state.last is None or state.last.kind != "stage":
             self.momentum.restart(state.point.x)
 
     def _set_up(self, problem: Problem, point: Point) -> None:

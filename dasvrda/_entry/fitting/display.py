@@ -4,7 +4,7 @@ import math
 import sys
 import time
 
-from dasvrda._drivers.history import Progress
+from dasvrda._drivers.progress import Progress
 
 
 class ProgressLine:

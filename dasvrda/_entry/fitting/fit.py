@@ -6,20 +6,24 @@ from typing import Any
 import numpy as np
 
 from dasvrda._arguments import floats
-from dasvrda._drivers.history import History, Progress
+from dasvrda._drivers.history import History
 from dasvrda._drivers.method import Method, sets_batches
-from dasvrda._drivers.minimise import Solver
 from dasvrda._drivers.problem import Problem
+from dasvrda._drivers.progress import Progress
+from dasvrda._drivers.solver import Solver
 from dasvrda._drivers.stages.metric import centre
 from dasvrda._drivers.stages.plan import stage_shape
-from dasvrda._drivers.start import Start, first_points
+from dasvrda._drivers.start import Null, Start, first_points, tolerance_for
+from dasvrda._drivers.tolerance import Tolerance
 from dasvrda._entry.fitting.display import ProgressLine
+from dasvrda._entry.fitting.standardising import standardised
 from dasvrda._entry.inputs.data import rows_of
 from dasvrda._entry.inputs.design import is_on_dask
 from dasvrda._entry.inputs.given import Data
 from dasvrda._entry.inputs.memory import require_memory_for_stage
 from dasvrda._entry.inputs.options import Options, randomness_of, thread_limit
 from dasvrda._entry.results.building import ResultBuilder
+from dasvrda._entry.results.margins import is_sparse
 from dasvrda._entry.results.types import Result
 from dasvrda._model.losses import model_of
 from dasvrda._model.penalties import penalty_model_of
@@ -32,24 +36,37 @@ DEFAULT_METHOD = Method()
 
 
 class Fit:
-    """The rows, set up once, on which one or many penalties are fitted."""
+    """The rows, set up once, on which one or many multiples of a penalty are fitted.
+
+    `rows` are in the user's units. Those of `problem` are too, unless it has `divisors`.
+    """
 
     def __init__(self, data: Data, loss: object, penalty: object, options: Options) -> None:
         self.began, self.options, self.loss = time.perf_counter(), options, loss
         self.method = method = options.method or DEFAULT_METHOD
-        randomness = randomness_of(options.random_state)
-        n_threads, has_intercept = thread_limit(options.n_threads), bool(options.fit_intercept)
-        rows = rows_of(data, model_of(loss), has_intercept, n_threads)
+        self.randomness = randomness_of(options.random_state)
+        n_threads = thread_limit(options.n_threads)
+        rows = rows_of(data, model_of(loss), options.fit_intercept, n_threads)
         layout = rows.layout
-        self.penalty = penalty_model_of(penalty, (layout.n_features, layout.loss.n_outputs))
+        unit = penalty_model_of(penalty, (layout.n_features, layout.loss.n_outputs))
         _check_probabilities(method, layout, data)
         if sets_batches(method):
-            require_memory_for_stage(*stage_shape(layout, self.penalty, 1.0, method))
-        self.rows = centre(rows, method)
-        self.solver = Solver(self.rows, method, randomness)
-        self.problem = Problem(self.rows, self.penalty)
-        self.builder = ResultBuilder(data, loss, self.rows.layout)
+            require_memory_for_stage(*stage_shape(layout, unit, 1.0, method))
+        self.rows = rows = centre(rows, method)
+        self.divisors: Floats | None = None
+        if options.standardize:
+            rows, unit, self.divisors = standardised(rows, unit)
+        self.problem = Problem(rows, unit)
+        self.builder = ResultBuilder(data, self.rows.layout, self.divisors, options.sparse)
         self.is_stopped = False
+
+    def solver(self, n_scales: int = 1) -> Solver:
+        return Solver(self.method, self.randomness, n_scales)
+
+    def tolerance(self, null: Null) -> Tolerance:
+        tolerance = tolerance_for(self.problem, null, self.options.tol)
+        tolerance.accepts_estimate = not self.options.certify
+        return tolerance
 
     def start(self, init: Any) -> Start:
         x = None if init is None else self._initial_x(init)
@@ -58,16 +75,23 @@ class Fit:
 
     def _initial_x(self, init: Any) -> Floats:
         layout, x = self.rows.layout, self.rows.layout.zeros()
-        coef = floats("init", init.coef if isinstance(init, Result) else init)
+        coef: Any = init.coef if isinstance(init, Result) else init
         expected = as_coef(x[: layout.n_features]).shape
+        if is_sparse(coef):
+            coef = coef.toarray()[0] if coef.shape == (1, *expected) else coef.toarray()
+        coef = floats("init", coef)
         if coef.shape != expected:
             raise ValueError(f"init has shape {coef.shape}, but the coefficients have {expected}")
         x[: layout.n_features] = from_coef(coef)
-        if self.penalty.is_built_in:  # only the penalty would move these, and slowly
+        if self.problem.unit.is_built_in:  # only the penalty would move these, and slowly
             x[: layout.n_features][layout.columns.fills == 0] = 0
         if layout.has_intercept:
             given = floats("init.intercept", init.intercept) if isinstance(init, Result) else 0.0
             x[-1] = given - intercept_of(x, layout.centre)
+        if layout.centre is not None and self.problem.unit.is_built_in:
+            x[layout.centre.columns[layout.centre.are_constant]] = 0  # the intercept has their part
+        if self.divisors is not None:
+            x[: layout.n_features] *= self.divisors[:, None]
         return x
 
     def history(self, line: ProgressLine) -> History:

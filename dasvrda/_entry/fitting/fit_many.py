@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from dasvrda._drivers import tuning
-from dasvrda._drivers.history import Progress
 from dasvrda._drivers.many import Group, Sharing
+from dasvrda._drivers.progress import Progress
 from dasvrda._drivers.start import Start
 from dasvrda._entry.fitting.display import ProgressLine
 from dasvrda._entry.fitting.fit import Fit
@@ -85,14 +85,15 @@ class FitMany:
         with np.errstate(all="ignore"):
             fit, start = problems.naming(columns, partial(self._set_up, options))
             penalty_for = partial(_penalty_for, problems.penalties[columns[0]], fit.rows.layout)
-            group = Group(fit.solver, penalty_for, partial(fit.history, line), self.sharing)
-            for place, outcome in group.solve(fit.problem, start, options.tol):
-                self.results[columns[place]] = fit.builder.result(outcome)
-                if warning := outcome.warning:
+            new_history = partial(fit.history, line)
+            group = Group(fit.method, fit.randomness, penalty_for, new_history, self.sharing)
+            for place, outcome in group.solve(fit.problem, start, fit.tolerance(start.null)):
+                self.results[columns[place]] = result = fit.builder.result(outcome)
+                if warning := outcome.warning():
                     self.failures[columns[place]] = warning
                 if line.is_shown:
                     line.prefix = f"solved {len(self.results)}/{problems.count}  "
-                    line.show(Progress(*outcome.history[-1].item()))
+                    line.show(Progress(*result.history[-1].item()))
 
     def _set_up(self, options: Options, columns: list[int]) -> tuple[Fit, Start]:
         problems, penalty = self.problems, self.problems.penalties[columns[0]]

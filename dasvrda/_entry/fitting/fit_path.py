@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dasvrda._arguments import floats, positive_integer, positive_number
-from dasvrda._drivers.history import History, Progress
-from dasvrda._drivers.path import Course, Follower, Table
+from dasvrda._arguments import floats, integer_from, positive_integer, positive_number
+from dasvrda._drivers.default_scales import default_range
+from dasvrda._drivers.path import follow_path
+from dasvrda._drivers.progress import Progress
 from dasvrda._drivers.start import Start
-from dasvrda._drivers.top_scale import top_scale
+from dasvrda._drivers.table import Table
 from dasvrda._entry.fitting.display import ProgressLine
 from dasvrda._entry.fitting.fit import Fit
 from dasvrda._entry.inputs.memory import require_memory
@@ -19,67 +20,89 @@ from dasvrda._types import Floats
 
 
 class Grid(NamedTuple):
-    """The user's `scales`, or else the `shares` of the top scale."""
+    """The user's `scales`, or else how many default ones there are, and how deep they go."""
 
     scales: Floats | None
-    shares: Floats
+    size: int
+    eps: float
+    max_nonzero: int | None
 
     @classmethod
-    def checked(cls, scales: ArrayLike | None, n_scales: int, eps: float) -> "Grid":
+    def checked(
+        cls, scales: ArrayLike | None, n_scales: int, eps: float, max_nonzero: int | None
+    ) -> "Grid":
         n_scales = positive_integer("n_scales", n_scales)
         if (ratio := positive_number("eps", eps)) > 1:
             raise ValueError(f"eps must be at most 1, but is {eps}")
+        if max_nonzero is not None:
+            max_nonzero = integer_from(0, "max_nonzero", max_nonzero)
         if scales is None:
             require_memory(16 * n_scales, f"a path of {n_scales} scales")
-            return cls(None, ratio ** (np.arange(n_scales) / max(n_scales - 1, 1)))
+            return cls(None, n_scales, ratio, max_nonzero)
         given = floats("scales", scales)
         if given.ndim != 1 or len(given) == 0 or given.min() <= 0:
             raise ValueError("scales must be a vector of one or more positive numbers")
-        return cls(given.copy(), given)
+        return cls(given.copy(), len(given), ratio, max_nonzero)
+
+    def between(self, top: float, base: float) -> Floats:
+        """The default scales, which fall geometrically from `top` to `eps` times `base`."""
+        return top * (self.eps * base / top) ** (np.arange(self.size) / max(self.size - 1, 1))
 
 
 def begin_path(fit: Fit, grid: Grid, init: Any) -> tuple[Floats, Start]:
     """The scales, and the point from which to solve the largest."""
-    layout, n_scales = fit.rows.layout, len(grid.shares)
-    size = n_scales * layout.n_features * layout.loss.n_outputs
-    require_memory(8 * size, f"a path of {n_scales} scales")
+    if not fit.options.sparse:
+        require_memory(8 * grid.size * fit.problem.n_penalised, f"a path of {grid.size} scales")
     start = fit.start(init)
     if grid.scales is not None:
         return grid.scales, start
-    unseen = ProgressLine(False)
-    top, point = top_scale(
-        fit.solver, fit.problem, start, fit.options.tol, lambda: fit.history(unseen)
+    top, base, point = default_range(
+        fit.problem,
+        start,
+        fit.options.tol,
+        lambda: (fit.solver(), fit.history(ProgressLine(False))),
     )
-    return top * grid.shares, start._replace(point=point)
+    return grid.between(top, base), start._replace(point=point)
 
 
-def fit_path(fit: Fit, scales: Floats, start: Start, line: ProgressLine) -> tuple[Path, str | None]:
+def fit_path(
+    fit: Fit, scales: Floats, start: Start, line: ProgressLine, max_nonzero: int | None = None
+) -> tuple[Path, str | None]:
     """The path, and what to warn of."""
 
-    def new_history(index: int) -> History:
-        line.prefix = f"scale {index + 1}/{len(scales)}  "
-        return fit.history(line)
+    def announce(number: int) -> None:
+        line.prefix = f"scale {number + 1}/{len(scales)}  "
 
-    course = Course.of(fit.problem, start.null, scales, fit.options.tol, fit.options.max_passes)
-    follower = Follower(fit.solver, fit.problem, course, new_history)
-    table = follower.table
+    table, history = Table(fit.problem.layout, len(scales), fit.options.sparse), fit.history(line)
+    history.book(start.passes)
+    warnings = follow_path(
+        fit.solver(len(scales)),
+        fit.problem,
+        start.point,
+        start.null,
+        scales,
+        fit.tolerance(start.null),
+        history,
+        table,
+        max_nonzero,
+        announce if line.is_shown else None,
+    )
+    path = fit.builder.path(table, scales)
+    if line.is_shown and len(path):
+        last, seconds = int(path.scales.argmin()), time.perf_counter() - fit.began
+        line.show(Progress(path.n_passes[last], seconds, path.objectives[last], path.gaps[last]))
+    return path, summary_of(warnings, len(scales))
 
-    def show(place: int) -> None:
-        seconds = time.perf_counter() - fit.began
-        line.show(
-            Progress(table.passes[place], seconds, table.objectives[place], table.gaps[place])
+
+def summary_of(warnings: list[str], n_scales: int) -> str | None:
+    if not warnings:
+        return None
+    return f"fell short at {len(warnings)} of {n_scales} scales; {warnings[0]}"
+
+
+def require_a_scale(path: Path, max_nonzero: int | None) -> None:
+    if len(path) == 0:
+        raise ValueError(
+            f"max_nonzero={max_nonzero} leaves no scale, as more features are non-zero at the "
+            "largest: raise it, or give larger scales. Unpenalised features count too"
         )
-
-    follower.follow(start.point, start.passes, show)
-
-    converged = np.ones(len(scales), dtype=bool)
-    converged[list(follower.failures)] = False
-    shortfalls = [f"at {scales[at]:.3g} it {why}" for at, why in follower.failures.items() if why]
-    message = None
-    if shortfalls:
-        message = f"fell short at {len(shortfalls)} of {len(scales)} scales; {shortfalls[0]}"
-    if follower.n_solved < len(scales):
-        solved = np.sort(course.places[: follower.n_solved])
-        table = Table(*(column[solved] for column in table))
-        scales, converged = scales[solved], converged[solved]
-    return fit.builder.path(table, scales, converged), message

@@ -3,23 +3,33 @@
 A fold is a vector of weights, so no rows move, and all folds share one X and its copies.
 """
 
+import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from dasvrda._drivers.gram_folds import GramFolds, gram_pays
-from dasvrda._drivers.history import Callback
-from dasvrda._drivers.problem import Point, Problem
+from dasvrda._drivers.gram_folds import GramFolds, RowsNeededError, suits_gram_folds
+from dasvrda._drivers.history import History
+from dasvrda._drivers.method import sets_stages
+from dasvrda._drivers.path import follow_path
+from dasvrda._drivers.problem import Problem
+from dasvrda._drivers.progress import Callback
+from dasvrda._drivers.solver import Solver
+from dasvrda._drivers.start import Null, objective_at_zero
+from dasvrda._drivers.table import Table
+from dasvrda._drivers.tolerance import Tolerance
 from dasvrda._entry.fitting.display import ProgressLine
 from dasvrda._entry.fitting.fit import Fit
-from dasvrda._entry.fitting.fit_path import fit_path
+from dasvrda._entry.fitting.fit_path import fit_path, summary_of
+from dasvrda._entry.fitting.standardising import as_divisors
 from dasvrda._entry.fitting.workers import in_order
 from dasvrda._entry.folds.scoring import Scorer, weights_times
 from dasvrda._entry.folds.splitting import training_counts
 from dasvrda._entry.inputs.memory import bytes_for_shape
-from dasvrda._entry.results.types import Path
+from dasvrda._entry.inputs.options import Options
 from dasvrda._host import memory_limit
 from dasvrda._model.penalties import penalty_model_of
 from dasvrda._rows.interface import Layout
@@ -34,70 +44,97 @@ LEAST_ENTRIES_FOR_THREADS, LEAST_GRAM_FOR_THREADS = 200_000, 150
 class Score(NamedTuple):
     """Of one fold's path."""
 
-    path: Path
     losses: Floats
     shortfall: str | None
 
 
 class Validation:
-    """`fit` is that of all rows, on the `data`; `null` is its null point."""
+    """`fit` is that of all rows, with the user's `penalty`; `null` is its null point."""
 
     def __init__(
-        self, fit: Fit, scorer: Scorer, null: Point, folds: Sequence[Fold], n_scales: int
+        self,
+        fit: Fit,
+        penalty: object,
+        scorer: Scorer,
+        null: Null,
+        folds: Sequence[Fold],
+        n_scales: int,
     ) -> None:
-        self.fit, self.scorer, self.data, self.folds = fit, scorer, scorer.data, folds
+        self.fit, self.penalty, self.scorer, self.folds = fit, penalty, scorer, folds
+        self.seeds = fit.randomness.generator.integers(2**63, size=len(folds)).tolist()
         self.grams = None
-        self.seeds = fit.solver.randomness.generator.integers(2**63, size=len(folds)).tolist()
-        may_skip_rows = fit.solver.may_begin_with_newton and fit.options.tol > 0
-        may_skip_rows = may_skip_rows and all(len(fold.test) for fold in folds)
-        if may_skip_rows and gram_pays(fit.problem, n_scales, len(folds)):
+        takes_newton_steps = fit.method.newton and not sets_stages(fit.method)
+        may_skip_rows = takes_newton_steps and fit.options.tol > 0 and fit.divisors is None
+        if may_skip_rows and suits_gram_folds(fit.problem, n_scales, len(folds)):
             assert isinstance(fit.rows, MemoryRows)
             self.grams = _gram_folds(fit.rows, null, folds)
 
-    def scores(self, penalty: object, scales: Sequence[Floats] | Floats) -> Iterator[Score]:
-        """Of each fold in turn, at its own row of `scales`."""
+    def scores(self, scales: Floats) -> Iterator[Score]:
+        """Of each fold in turn."""
 
         def score(index: int, n_threads: int, stop: Callback | None) -> Score:
-            changes = {"n_threads": n_threads, "random_state": self.seeds[index], "callback": stop}
-            with np.errstate(all="ignore"):
-                return self._score(index, penalty, scales[index], **changes)
+            seed, options = self.seeds[index], self.fit.options
+            options = replace(options, n_threads=n_threads, random_state=seed, callback=stop)
+            if self.grams is not None:
+                with suppress(RowsNeededError):
+                    return self._score_by_gram(self.grams, index, scales, options)
+            return self._score_by_rows(index, scales, options)
 
         return in_order(score, len(self.folds), self._n_workers(), self.fit.rows.layout.n_threads)
 
     def _n_workers(self) -> int:
         """How many folds to fit at once."""
         layout = self.fit.rows.layout
-        if not isinstance(self.fit.rows, MemoryRows) or not layout.loss.is_built_in:
+        if not isinstance(self.fit.rows, MemoryRows) or not self.fit.problem.is_nonnegative:
             return 1
         if self.grams is not None:
             return layout.n_threads if layout.n_features >= LEAST_GRAM_FOR_THREADS else 1
-        return workers_for(layout) if self.fit.penalty.is_built_in else 1
+        return workers_for(layout)
 
-    def _score(self, index: int, penalty: object, scales: Floats, **changes: Any) -> Score:
-        """Of that fold. The `changes` are to the options of the whole fit."""
-        fit, layout = self.fit, self.fit.rows.layout
-        table = shortfall = losses = None
-        if self.grams is not None:
-            unit = Problem(fit.rows, penalty_model_of(penalty, (layout.n_features, 1)))
-            table = self.grams.path(index, unit, scales, fit.options.tol)
-        if self.grams is not None and table is not None:
-            path = fit.builder.path(table, scales, np.ones(len(scales), dtype=bool))
-            losses = self.grams.losses(index, table) if self.scorer.needs_only_loss else None
-        else:
-            counts = training_counts(self.folds[index], len(self.data.y))
-            weights = weights_times(counts, fit.rows, self.data)
-            data, options = (
-                self.data._replace(sample_weight=weights),
-                replace(fit.options, **changes),
-            )
-            own = Fit(data, fit.loss, penalty, options)
-            path, shortfall = fit_path(own, scales, own.start(None), ProgressLine(False))
+    def _score_by_rows(self, index: int, scales: Floats, options: Options) -> Score:
+        fit, data, fold = self.fit, self.scorer.data, self.folds[index]
+        weights = weights_times(training_counts(fold, len(data.y)), fit.rows, data)
+        own = Fit(data._replace(sample_weight=weights), fit.loss, self.penalty, options)
+        path, shortfall = fit_path(own, scales, own.start(None), ProgressLine(False))
+        if len(path) < len(scales):  # the call has been given up
+            return Score(np.full(len(scales), math.nan), None)
+        return Score(self.scorer.scores(path, fold.test, options.n_threads or 1), shortfall)
+
+    def _score_by_gram(
+        self, grams: GramFolds, index: int, scales: Floats, options: Options
+    ) -> Score:
+        fit, training = self.fit, grams.training(index)
+        layout, null = fit.rows.layout, training.null
+        unit = fit.problem.unit
+        if options.standardize:
+            plain = penalty_model_of(self.penalty, (layout.n_features, 1))
+            scaled = plain.with_feature_scales(as_divisors(np.sqrt(training.variances)))
+            if scaled is None or np.isnan(training.variances).any():
+                raise RowsNeededError
+            unit, null = scaled, null._replace(penalty=scaled.value(null.x[: layout.n_features]))
+
+        problem, table = Problem(training.rows, unit), Table(layout, len(scales), False)
+        warnings = follow_path(
+            Solver(fit.method, fit.randomness, len(scales), training.view),
+            problem,
+            problem.point(null.x, null.evaluation),
+            null,
+            scales,
+            Tolerance(options.tol, objective_at_zero(problem, null), training.at_constant, False),
+            History(options.max_passes, options.callback, fit.began),
+            table,
+        )
+        assert table.coefs is not None
+        losses = None
+        if self.scorer.needs_only_loss:
+            losses = grams.losses(index, table.coefs, table.intercepts)
         if losses is None:
-            losses = self.scorer.scores(path, self.folds[index].test, changes["n_threads"])
-        return Score(path, losses, shortfall)
+            path = fit.builder.path(table, scales)
+            losses = self.scorer.scores(path, self.folds[index].test, options.n_threads or 1)
+        return Score(losses, summary_of(warnings, len(scales)))
 
 
-def _gram_folds(rows: MemoryRows, null: Point, folds: Sequence[Fold]) -> GramFolds:
+def _gram_folds(rows: MemoryRows, null: Null, folds: Sequence[Fold]) -> GramFolds:
     def of_test_rows(index: int, n_threads: int, _: object) -> Quadratic:
         return quadratic_of(rows, folds[index].test, null.x, n_threads)
 

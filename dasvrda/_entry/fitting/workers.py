@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from dasvrda._drivers.history import Callback
+from dasvrda._drivers.progress import Callback
 
 Answer = TypeVar("Answer")
 #: Is given its number, the threads that it may use, and a callback that says when to give up.

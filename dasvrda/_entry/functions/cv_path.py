@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dasvrda._arguments import flag
-from dasvrda._drivers.history import Callback
 from dasvrda._drivers.method import Method
+from dasvrda._drivers.progress import Callback
 from dasvrda._entry.fitting.display import ProgressLine
 from dasvrda._entry.fitting.fit import Fit
-from dasvrda._entry.fitting.fit_path import Grid, begin_path, fit_path
+from dasvrda._entry.fitting.fit_path import Grid, begin_path, fit_path, require_a_scale
 from dasvrda._entry.fitting.validation import Validation
 from dasvrda._entry.folds.measures import measure_of
 from dasvrda._entry.folds.scoring import Scorer
@@ -38,10 +38,14 @@ def cv_path(
     scales: ArrayLike | None = None,
     n_scales: int = 100,
     eps: float = 1e-3,
+    max_nonzero: int | None = None,
+    sparse: bool = False,
     fit_intercept: bool = False,
+    standardize: bool = False,
     sample_weight: ArrayLike | None = None,
     offset: ArrayLike | None = None,
     tol: float = 1e-6,
+    certify: bool = True,
     max_passes: float = 10_000,
     init: ArrayLike | Result | None = None,
     method: Method | None = None,
@@ -75,7 +79,13 @@ def cv_path(
     keep_margins : bool, default=False
         Whether to keep each row's held-out margins, as `CVPath.margins`. No row may then be tested
         in more than one fold.
-    scales, n_scales, eps, fit_intercept, sample_weight, offset, tol, max_passes, method, warn
+    scales, n_scales, eps, sparse, fit_intercept, sample_weight, offset
+        As in `path`.
+    max_nonzero : int, optional
+        As in `path`, for the path on all rows. The folds are fitted at the scales that it keeps.
+    standardize : bool, default=False
+        As in `solve`. Each fold takes the standard deviations from its own training rows.
+    tol, certify, max_passes, method, warn
         As in `path`.
     n_threads : int, optional
         An upper limit. Folds are fitted side by side where that pays.
@@ -123,22 +133,26 @@ def cv_path(
         n_threads=n_threads,
         random_state=random_state,
         callback=callback,
+        standardize=standardize,
+        certify=certify,
+        sparse=sparse,
     )
-    grid = Grid.checked(scales, n_scales, eps)
+    grid = Grid.checked(scales, n_scales, eps, max_nonzero)
     keep_margins = flag("keep_margins", keep_margins)
     with np.errstate(all="ignore"), ProgressLine(verbose) as line:
         data = for_many_fits(Data(X, y, sample_weight, offset), thread_limit(n_threads))
         fit = Fit(data, loss, penalty, options)
         layout, (labels, weights) = fit.rows.layout, labels_and_weights(data)
-        split = make_folds(folds, X, labels, layout.loss, fit.solver.randomness.generator)
+        split = make_folds(folds, X, labels, layout.loss, fit.randomness.generator)
         check_folds(split, labels, weights, layout.loss, layout.has_intercept)
         scorer = Scorer(fit.rows, data, measure_of(measure, layout.loss, labels), keep_margins)
         check_test_rows(split, labels, weights, scorer.measure, keep_margins)
 
         all_scales, start = begin_path(fit, grid, init)
-        validation = Validation(fit, scorer, start.null, split, len(all_scales))
-        path, shortfall = fit_path(fit, all_scales, start, line)
-        scores = [score[1:] for score in validation.scores(penalty, [path.scales] * len(split))]
+        validation = Validation(fit, penalty, scorer, start.null, split, len(all_scales))
+        path, shortfall = fit_path(fit, all_scales, start, line, grid.max_nonzero)
+        require_a_scale(path, max_nonzero)
+        scores = list(validation.scores(path.scales))
         result = _summary(path, np.array([losses for losses, _ in scores]), scorer)
     shortfalls = [f"dasvrda {shortfall}"] * bool(shortfall)
     shortfalls += [f"in fold {k}, dasvrda {why}" for k, (_, why) in enumerate(scores) if why]

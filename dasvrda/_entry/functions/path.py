@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dasvrda._drivers.history import Callback
 from dasvrda._drivers.method import Method
+from dasvrda._drivers.progress import Callback
 from dasvrda._entry.fitting.display import ProgressLine
 from dasvrda._entry.fitting.fit import Fit
-from dasvrda._entry.fitting.fit_path import Grid, begin_path, fit_path
+from dasvrda._entry.fitting.fit_path import Grid, begin_path, fit_path, require_a_scale
 from dasvrda._entry.inputs.given import Data
 from dasvrda._entry.inputs.options import Options, Seed
 from dasvrda._entry.results.types import ConvergenceWarning, Path, Result
@@ -27,10 +27,14 @@ def path(
     scales: ArrayLike | None = None,
     n_scales: int = 100,
     eps: float = 1e-3,
+    max_nonzero: int | None = None,
+    sparse: bool = False,
     fit_intercept: bool = False,
+    standardize: bool = False,
     sample_weight: ArrayLike | None = None,
     offset: ArrayLike | None = None,
     tol: float = 1e-6,
+    certify: bool = True,
     max_passes: float = 10_000,
     init: ArrayLike | Result | None = None,
     method: Method | None = None,
@@ -51,21 +55,28 @@ def path(
     scales : array-like, optional
         Positive scales. They are solved downwards, and returned in the order given. By default
         they fall geometrically from the smallest at which every L1- or group-penalised coefficient
-        is zero. With L2 alone they fall from the one at which the least positive `l2` equals the
-        trace of the loss's Hessian at zero. A penalty of your own has no default.
+        is zero. With L2 alone they fall from Σ H_jj / l2_j, where H is the loss's Hessian at
+        zero. The fit has about one degree of freedom there. A penalty of your own has no
+        default.
     n_scales : int, default=100
         The number of default scales.
     eps : float, default=1e-3
-        The ratio of the last default scale to the first.
-    fit_intercept, sample_weight, offset, method, n_threads, random_state, verbose, warn
+        The ratio of the last default scale to the first. A ridge needs a far longer range. So with
+        L2 alone it is the ratio to the first scale over n_rows, and less if the columns have
+        very different units.
+    max_nonzero : int, optional
+        End the path before the first scale at which more features than this are not zero.
+    sparse : bool, default=False
+        Whether to return the coefficients as a ``csr_array`` with a row for each scale. They are
+        then never all dense at once.
+    fit_intercept, standardize, sample_weight, offset, method, n_threads, random_state, verbose, warn
         As in `solve`.
-    tol, max_passes
+    tol, certify, max_passes
         As in `solve`, for each scale.
     init : array-like or Result, optional
         The coefficients to start the largest scale from.
     callback : callable, optional
-        As in `solve`, but Newton steps report once for each scale. A true return value ends the
-        path, which then lacks the smaller scales.
+        As in `solve`. A true return value ends the path, which then lacks the smaller scales.
 
     Returns
     -------
@@ -91,11 +102,16 @@ def path(
         n_threads=n_threads,
         random_state=random_state,
         callback=callback,
+        standardize=standardize,
+        certify=certify,
+        sparse=sparse,
     )
-    grid = Grid.checked(scales, n_scales, eps)
+    grid = Grid.checked(scales, n_scales, eps, max_nonzero)
     with np.errstate(all="ignore"), ProgressLine(verbose) as line:
         fit = Fit(Data(X, y, sample_weight, offset), loss, penalty, options)
-        found, shortfall = fit_path(fit, *begin_path(fit, grid, init), line)
+        all_scales, start = begin_path(fit, grid, init)
+        found, shortfall = fit_path(fit, all_scales, start, line, grid.max_nonzero)
+    require_a_scale(found, max_nonzero)
     if warn and shortfall:
         warnings.warn(f"dasvrda {shortfall}", ConvergenceWarning, stacklevel=2)
     return found

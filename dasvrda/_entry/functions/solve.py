@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dasvrda._drivers.history import Callback, Progress
 from dasvrda._drivers.method import Method
-from dasvrda._drivers.start import objective_scale
-from dasvrda._drivers.state import Tolerance
+from dasvrda._drivers.progress import Callback, Progress
+from dasvrda._drivers.state import State
 from dasvrda._entry.fitting.display import ProgressLine
 from dasvrda._entry.fitting.fit import Fit
 from dasvrda._entry.inputs.given import Data
@@ -26,9 +25,11 @@ def solve(
     penalty: Penalty | None = None,
     *,
     fit_intercept: bool = False,
+    standardize: bool = False,
     sample_weight: ArrayLike | None = None,
     offset: ArrayLike | None = None,
     tol: float = 1e-6,
+    certify: bool = True,
     max_passes: float = 10_000,
     init: ArrayLike | Result | None = None,
     method: Method | None = None,
@@ -45,26 +46,35 @@ def solve(
 
     Parameters
     ----------
-    X : sparse matrix, array-like, Dask array or Design of shape (n_rows, n_features)
-        The features. CSR and C-ordered arrays of float32 or float64 are used in place.
+    X : sparse matrix, array-like, frame, Dask array or Design of shape (n_rows, n_features)
+        The features. CSR and C-ordered arrays of float32 or float64 are used in place. In a pandas
+        or polars frame, a categorical column becomes one feature for each level.
     y : array-like of shape (n_rows,) or (n_rows, n_targets)
         The targets: ±1 or 0/1 for the logistic and hinge losses, 0 .. K-1 for the multinomial.
+        The logistic loss also takes proportions, whose trials go in `sample_weight`.
         The squared loss takes several columns, and is summed over them: one problem, with a row of
         `coef` for each column, which a `GroupLasso` ties together.
     loss : str or Loss
         ψ: "squared", "logistic", "smoothed_hinge", "squared_hinge", "huber", "poisson", "gamma" or
-        "multinomial"; or a `Huber`, a `SmoothedHinge`, a `Tweedie`, or a `Loss` of your own.
+        "multinomial"; or a `Huber`, a `SmoothedHinge`, a `Tweedie`, a `NegativeBinomial`, or a
+        `Loss` of your own.
     penalty : Penalty, optional
         R: an `L1L2`, a `GroupLasso`, or a `Penalty` of your own.
     fit_intercept : bool, default=False
         Whether to fit an intercept. It is never penalised.
+    standardize : bool, default=False
+        Whether the penalty acts on the coefficients of columns scaled to unit standard deviation.
+        `coef`, bounds and `init` stay in the original units, and sparse X stays sparse.
     sample_weight : array-like of shape (n_rows,), optional
         The weights w, not negative.
     offset : array-like of shape (n_rows,) or (n_rows, n_outputs), optional
         Added to the margins.
     tol : float, default=1e-6
-        Stop when the gap is at most ``tol * P0``, where P0 is the objective at the feasible point
-        nearest coef = 0, with its best intercept. ``tol=0`` runs to `max_passes`.
+        Stop when the gap is at most `tol` times the loss of the best constant model. A fit that is
+        nearly exact, or that gains next to nothing, goes further. ``tol=0`` runs to `max_passes`.
+    certify : bool, default=True
+        Whether to go on until the gap proves that. If not, the run may stop once its estimated
+        error meets `tol`. The gap is then still a true bound, but a looser one.
     max_passes : float, default=10_000
         The most passes over the data. A stage takes up to about two.
     init : array-like or Result, optional
@@ -115,17 +125,20 @@ def solve(
         n_threads=n_threads,
         random_state=random_state,
         callback=callback,
+        standardize=standardize,
+        certify=certify,
     )
     # A step that is too long may overflow; the drivers see that, and take it back.
     with np.errstate(all="ignore"), ProgressLine(verbose) as line:
         fit = Fit(Data(X, y, sample_weight, offset), loss, penalty, options)
         start, history = fit.start(init), fit.history(line)
         history.book(start.passes)
-        tolerance = Tolerance(options.tol, objective_scale(fit.problem, start.null))
-        judge = fit.solver.begin(fit.problem, start.point, tolerance, history)
-        del start
-        outcome = fit.solver.finish(judge)
-        line.show(Progress(*outcome.history[-1].item()))
-    if warn and (warning := outcome.warning):
+        state = State(fit.problem, start.point, fit.tolerance(start.null))
+        del start  # so that its arrays are freed with the first step
+        outcome = fit.solver().solve(state, history)
+        result = fit.builder.result(outcome)
+        if verbose:
+            line.show(Progress(*result.history[-1].item()))
+    if warn and (warning := outcome.warning()):
         warnings.warn(f"dasvrda {warning}", ConvergenceWarning, stacklevel=2)
-    return fit.builder.result(outcome)
+    return result

@@ -6,8 +6,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from dasvrda._drivers.history import Callback
 from dasvrda._drivers.method import Method
+from dasvrda._drivers.progress import Callback
 from dasvrda._entry.fitting.display import ProgressLine
 from dasvrda._entry.fitting.fit_many import FitMany
 from dasvrda._entry.inputs.given import Data

@@ -7,8 +7,8 @@ from typing import TypeAlias
 import numpy as np
 
 from dasvrda._arguments import flag, non_negative_number, positive_integer, positive_number
-from dasvrda._drivers.history import Callback
 from dasvrda._drivers.method import Method
+from dasvrda._drivers.progress import Callback
 from dasvrda._drivers.randomness import Randomness
 from dasvrda._kernels.team import limit_team
 from dasvrda._threads import available_threads
@@ -25,9 +25,14 @@ class Options:
     n_threads: int | None
     random_state: Seed
     callback: Callback | None
+    standardize: bool = False
+    certify: bool = True
+    sparse: bool = False
 
     def __post_init__(self) -> None:
-        flag("fit_intercept", self.fit_intercept)
+        for name in "fit_intercept", "standardize", "certify", "sparse":
+            if (value := getattr(self, name)) is not True and value is not False:
+                object.__setattr__(self, name, flag(name, value))
         # As Python's floats: arithmetic with one of NumPy's narrow scalars stays narrow.
         object.__setattr__(self, "tol", non_negative_number("tol", self.tol))
         object.__setattr__(self, "max_passes", positive_number("max_passes", self.max_passes))

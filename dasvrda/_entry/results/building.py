@@ -1,12 +1,13 @@
 """From what the solver found to what the user gets."""
 
-from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import scipy.sparse
 
-from dasvrda._drivers.path import Table
-from dasvrda._drivers.stopping import Outcome, StopReason
+from dasvrda._drivers.outcome import CONVERGED, Outcome
+from dasvrda._drivers.table import Table
 from dasvrda._entry.inputs.design import encoding_of
 from dasvrda._entry.inputs.given import Data
 from dasvrda._entry.results.context import Context
@@ -14,61 +15,92 @@ from dasvrda._entry.results.types import Path, Result
 from dasvrda._model.shapes import as_coef
 from dasvrda._rows.centring import intercept_of
 from dasvrda._rows.interface import Layout
-from dasvrda._types import Flags, Floats
+from dasvrda._types import Floats, Indices
 
 
 class ResultBuilder:
-    """For the fits of one call. `data` and `loss` are the arguments that the rows came from."""
+    """For the fits of one call on `data`. `layout` is in the user's units, and the solver has seen
+    the columns divided by the `divisors`, if there are any."""
 
-    def __init__(self, data: Data, loss: object, layout: Layout) -> None:
+    def __init__(
+        self, data: Data, layout: Layout, divisors: Floats | None, is_sparse: bool
+    ) -> None:
         self.layout, self.context = layout, Context(encoding_of(data.X), layout.loss)
+        self.divisors, self.is_sparse = divisors, is_sparse
 
     def result(self, outcome: Outcome) -> Result:
         layout, x = self.layout, outcome.point.x
-        intercepts = intercept_of(x, layout.centre) if layout.has_intercept else np.zeros(len(x[0]))
+        n_features, n_outputs = layout.n_features, x.shape[1]
+        if self.divisors is not None:
+            x = x.copy()
+            x[:n_features] /= self.divisors[:, None]
+        intercepts = intercept_of(x, layout.centre) if layout.has_intercept else np.zeros(n_outputs)
         if layout.loss.couples_outputs:  # all classes can move together
             intercepts -= intercepts.mean()
+        coef: Any = as_coef(x[:n_features])
+        if self.is_sparse:
+            coef = scipy.sparse.csr_array(np.atleast_2d(coef))
+        history, steps = outcome.tables(n_features)
         result = Result(
-            coef=as_coef(x[: layout.n_features]),
-            intercept=intercepts if len(x[0]) > 1 else float(intercepts[0]),
-            objective=float(outcome.point.objective),
-            gap=float(outcome.gap),
-            converged=outcome.has_converged,
+            coef=coef,
+            intercept=intercepts if n_outputs > 1 else float(intercepts[0]),
+            objective=outcome.point.objective,
+            gap=outcome.gap,
+            converged=outcome.stop_reason in CONVERGED,
             stop_reason=outcome.stop_reason,
-            n_passes=float(outcome.history["passes"][-1]),
-            history=outcome.history,
+            n_passes=outcome.history.passes,
+            history=history,
             _context=self.context,
         )
-        object.__setattr__(result, "steps", outcome.steps)
+        object.__setattr__(result, "steps", steps)
         return result
 
-    def path(
-        self,
-        table: Table,
-        scales: Floats,
-        converged: Flags,
-        stop_reasons: Sequence[StopReason] | None = None,
-    ) -> Path:
-        layout = self.layout
-        coefs, intercepts, centre = table.coefs, table.intercepts, layout.centre
-        if centre is not None:
-            at_centre = np.einsum("scj,j->sc", coefs[:, :, centre.columns], centre.means)
-            intercepts = intercepts - at_centre
+    def path(self, table: Table, scales: Floats) -> Path:
+        """Of the rows that have been written."""
+        layout, centre = self.layout, self.layout.centre
+        places = np.flatnonzero([reason is not None for reason in table.stop_reasons])
+        reasons = [table.stop_reasons[place] for place in places.tolist()]
+        intercepts = table.intercepts[places]
+        coefs = self._sparse(table, places) if table.coefs is None else self._dense(table, places)
+        if centre is not None and table.coefs is None:
+            means = np.zeros(layout.n_features)
+            means[centre.columns] = centre.means
+            by_output = coefs.reshape(-1, layout.n_features)
+            intercepts -= (by_output @ means).reshape(intercepts.shape)
+        elif centre is not None:
+            intercepts -= np.einsum("scj,j->sc", coefs[:, :, centre.columns], centre.means)
         if layout.loss.couples_outputs:  # all classes can move together
-            intercepts = intercepts - intercepts.mean(axis=1, keepdims=True)
+            intercepts -= intercepts.mean(axis=1, keepdims=True)
         if layout.loss.n_outputs == 1:
-            coefs, intercepts = coefs[:, 0], intercepts[:, 0]
+            coefs, intercepts = coefs if table.coefs is None else coefs[:, 0], intercepts[:, 0]
+        if self.is_sparse and table.coefs is not None:
+            coefs = scipy.sparse.csr_array(coefs.reshape(len(places), -1))
         return Path(
-            scales,
+            scales[places],
             coefs,
             intercepts,
-            table.objectives,
-            table.gaps,
-            converged,
-            table.passes,
+            table.objectives[places],
+            table.gaps[places],
+            np.array([reason in CONVERGED for reason in reasons], dtype=bool),
+            table.passes[places],
             _context=self._context_of_paths,
-            _stop_reasons=stop_reasons,
+            _stop_reasons=reasons,
         )
+
+    def _dense(self, table: Table, places: Indices) -> Any:
+        assert table.coefs is not None
+        coefs = table.coefs if len(places) == len(table.coefs) else table.coefs[places]
+        return coefs if self.divisors is None else coefs / self.divisors
+
+    def _sparse(self, table: Table, places: Indices) -> Any:
+        n_features, rows = self.layout.n_features, [table.nonzeros[place] for place in places]
+        columns = np.concatenate([np.zeros(0, dtype=np.intp), *(row[0] for row in rows)])
+        values = np.concatenate([np.zeros(0), *(row[1] for row in rows)])
+        if self.divisors is not None:
+            values /= self.divisors[columns % n_features]
+        bounds = np.cumsum([0, *(len(row[0]) for row in rows)])
+        shape = len(rows), n_features * self.layout.loss.n_outputs
+        return scipy.sparse.csr_array((values, columns, bounds), shape=shape)
 
     @cached_property
     def _context_of_paths(self) -> Context:

@@ -9,8 +9,8 @@ from typing import Any, Literal, SupportsIndex, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dasvrda._drivers.history import PROGRESS_FIELDS, STEP_FIELDS
-from dasvrda._drivers.stopping import StopReason
+from dasvrda._drivers.outcome import StopReason
+from dasvrda._drivers.progress import PROGRESS_FIELDS, STEP_FIELDS
 from dasvrda._entry.results.context import Context, WithContext
 from dasvrda._entry.results.margins import LinearModels, count_nonzero, is_sparse
 from dasvrda._entry.results.prediction import predictions
@@ -39,8 +39,9 @@ class Result(WithContext):
         A proven bound on objective - optimum; infinite where none exists.
     converged : bool
         Whether `tol` was reached.
-    stop_reason : {"gap", "stationary", "stalled", "max_passes", "callback"}
-        The first two count as converged: "stationary" where the gap is infinite.
+    stop_reason : {"gap", "stationary", "estimate", "stalled", "max_passes", "callback"}
+        The first three count as converged: "stationary" where the gap is infinite, and "estimate"
+        only with ``certify=False``.
     n_passes : float
         The rows read by full passes and mini-batches, divided by the number of rows. A Newton
         step's Hessian counts as a pass.

@@ -404,12 +404,6 @@ cdef class GroupModel(Model):
             return Model.change(self, before, after) + self.sum_of_norms(after)
         return Model.change(self, before, after) + self.change_in_norms(before, after)
 
-    cdef double feasible_scale(self, const double* gradient) noexcept:
-        return self.groups.dual_scales(gradient, self.scale).within
-
-    cdef double excess(self, const double* x, const double* gradient, double s) noexcept:
-        return self.scale * self.groups.excess(x, gradient, s / self.scale)
-
     cdef bint is_unpenalised(self, Py_ssize_t j) noexcept:
         return self.strength(self.group_of[j]) == 0 and Model.is_unpenalised(self, j)
 

@@ -21,7 +21,6 @@ cdef class Members:
     ) noexcept
     cdef object choose(self, Py_ssize_t most)
     cdef object everything(self)
-    cdef object arrange(self, entries)
     cdef int admit(self, entries) except -1
     cdef int describe(self, Model model, lines) except -1
     cdef void gather(self, const double* whole, double* own) noexcept

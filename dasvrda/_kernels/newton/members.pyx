@@ -2,7 +2,6 @@
 
 from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY, fabs
-from libc.stdint cimport int64_t
 
 from dasvrda._kernels.elastic_net cimport Term
 
@@ -74,19 +73,21 @@ cdef class Members:
         for k in range(self.n_found):
             self.found[count] = self.found[k]
             count += not self.ratios[k] < least
-        return self.arrange(self.found.base[:count].copy())
+        return self.found.base[:count].copy()
+
+    def sample_wanting(self, Py_ssize_t most):
+        """Those listed that are over their threshold, thinned out evenly to about the `most`."""
+        wanting = self.found.base[:self.n_found][self.ratios.base[:self.n_found] > 1]
+        return wanting[::1 + max(len(wanting) - 1, 0) // most]
 
     cdef object everything(self):
         """All the other entries."""
-        return self.arrange(np.flatnonzero(self.is_member.base == 0).astype(np.int64, copy=False))
-
-    cdef object arrange(self, entries):
-        """In the order that the model wants."""
-        return entries
+        return np.flatnonzero(self.is_member.base == 0).astype(np.int64, copy=False)
 
     cdef int admit(self, entries) except -1:
+        """`entries` lists the present members, and then those that join."""
         cdef Py_ssize_t k
-        self.at = self.entries = np.concatenate([self.entries, entries]) if self.size else entries
+        self.at = self.entries = entries
         for k in range(self.size, self.at.shape[0]):
             self.is_member[self.at[k]] = True
         self.size = self.at.shape[0]

@@ -1,16 +1,6 @@
 folder = 'dasvrda/_kernels/newton'
 py.install_sources('__init__.py', subdir: folder)
-names = [
-  'by_columns',
-  'descent',
-  'dual',
-  'group_members',
-  'group_model',
-  'loop',
-  'members',
-  'small',
-  'smooth',
-]
+names = ['dual', 'group_members', 'group_model', 'members']
 foreach name : names
   py.extension_module(
     name,

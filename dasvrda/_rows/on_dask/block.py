@@ -13,6 +13,7 @@ from dasvrda._model.losses import LossModel
 from dasvrda._rows.interface import Columns, Evaluation, Layout, Metric, Sample, Sampler
 from dasvrda._rows.memory import Curvature, MemoryRows, Responses
 from dasvrda._rows.on_dask.shipping import compact
+from dasvrda._rows.transposing import divided_matrix
 from dasvrda._types import Centre, Flags, Floats, Indices
 
 
@@ -186,6 +187,10 @@ def take_outputs(
 def restrict(block: Block, *, frame: Frame, features: Indices) -> Block:
     surveyed = MemoryRows.survey(block.matrix, block.responses, frame.loss, frame.has_intercept, 1)
     return replace(block, matrix=surveyed.restrict(features).matrix)
+
+
+def divided_by(block: Block, *, divisors: Floats) -> Block:
+    return replace(block, matrix=divided_matrix(block.matrix, divisors))
 
 
 def moments_about(block: Block, *, frame: Frame, centre: Centre) -> Floats:

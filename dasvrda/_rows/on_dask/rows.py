@@ -188,9 +188,13 @@ class DaskRows(Rows):
         blocks = self.blocks.map(block.restrict, frame=self.frame, features=features)
         return replace(self, blocks=blocks, layout=layout)._budgeted()
 
-    def _moments_about(self, centre: Centre) -> Floats:
+    def moments_about(self, centre: Centre) -> Floats:
         moments = self.blocks.map(block.moments_about, frame=self.frame, centre=centre)
         return moments.fold(operator.add)
 
+    def divided_by(self, divisors: Floats) -> "DaskRows":
+        blocks = self.blocks.map(block.divided_by, divisors=divisors)
+        return replace(self, blocks=blocks, layout=self.layout.divided_by(divisors))._budgeted()
+
     def centred(self, features: Indices) -> "DaskRows":
-        return replace(self, layout=centre_columns(self.layout, features, self._moments_about))
+        return replace(self, layout=centre_columns(self.layout, features, self.moments_about))

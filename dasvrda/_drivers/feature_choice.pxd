@@ -1,0 +1,28 @@
+cimport cython
+
+from dasvrda._drivers.checker cimport Finding
+from dasvrda._drivers.history cimport History
+from dasvrda._drivers.problem cimport Point, Problem
+from dasvrda._drivers.schedule cimport Savings, Schedule
+from dasvrda._drivers.state cimport State
+
+
+@cython.final
+cdef class Features:
+    cdef readonly object steps
+    cdef Problem whole
+    cdef Savings savings
+    cdef Schedule on_all, on_working
+    cdef object working
+    cdef bint has_chosen
+    cdef list solutions
+
+    cpdef bint begin(self, State state, History history)
+    cpdef void remember(self, double scale, Point point)
+    cpdef Schedule choose(self, State state, Finding finding, History history)
+
+    cdef bint _has_savings(self, State state)
+    cdef void _take_over(self, State state, Point checked)
+    cdef void _begin_round(self, State state, Point point)
+    cdef object _choice(self, Point point)
+    cdef void _enter(self, State state, Point point, choice)

@@ -1,0 +1,133 @@
+"""Which features the next step runs on, and so which schedule chooses it.
+
+Along a path, Newton steps stay on all features for as long as the savings last: they choose their
+own members. Everywhere else, each round begins by choosing a working set.
+"""
+
+from dasvrda._drivers import tuning
+from dasvrda._drivers.checker import Finding
+from dasvrda._drivers.extrapolation import Solution, better_start
+from dasvrda._drivers.history import History
+from dasvrda._drivers.problem import Point, Problem
+from dasvrda._drivers.schedule import Savings, Schedule
+from dasvrda._drivers.state import State
+from dasvrda._drivers.steps import Steps
+from dasvrda._drivers.views.view import View
+from dasvrda._drivers.working_set import (
+    EVERYTHING,
+    Choice,
+    WorkingSet,
+    choose_features,
+    needs_no_working_set,
+)
+
+
+class Features:
+    """For one `problem` at any scale. A path has `savings`, and may have a `view` of its own."""
+
+    def __init__(
+        self, steps: Steps, problem: Problem, view: View | None, savings: Savings | None
+    ) -> None:
+        self.steps = steps
+        self.whole = problem
+        self.savings = savings
+        self.on_all = steps.schedule(problem, view)
+        self.working: WorkingSet | None = None  # None for all features
+        self.on_working: Schedule | None = None
+        self.has_chosen = False  # at this scale
+        self.solutions: list[Solution] = []  # of the last two scales
+
+    def begin(self, state: State, history: History) -> bool:
+        """A new scale. Say whether Newton steps go straight on from the last one."""
+        self.whole = state.problem
+        self.has_chosen = False
+        state.spare_passes = history.spare_passes()
+        if self.savings is not None:
+            state.goal = state.tolerance.goal(state.point)
+            self.savings.begin_scale(self.on_all, state)
+            if self._has_savings(state):
+                return len(self.solutions) > 0
+        if len(self.solutions) > 0:
+            state.point = better_start(state.problem, state.point, self.solutions, history)
+        return False
+
+    def remember(self, scale: float, point: Point) -> None:
+        self.solutions = [*self.solutions[-1:], (scale, point.x)]
+
+    def choose(self, state: State, finding: Finding | None, history: History) -> Schedule:
+        """`finding` is that of the check which has just ended a round, if one has."""
+        if finding is not None and state.features is None:
+            self._take_over(state, finding.point)
+        if self._has_savings(state):
+            return self.on_all
+        if finding is not None:
+            self._begin_round(state, finding.point)
+        elif not self.has_chosen:
+            if state.point.is_partial:
+                history.make_full_pass(state)
+            self._begin_round(state, state.point)
+        return self.on_all if self.on_working is None else self.on_working
+
+    def _has_savings(self, state: State) -> bool:
+        schedule = self.on_all
+        if self.savings is None or not schedule.is_on_savings:
+            return False
+        if schedule.choose(state) is not schedule.stages:
+            return True
+        self.savings.run_out(schedule)
+        return False
+
+    def _take_over(self, state: State, checked: Point) -> None:
+        """Go on from the checked point if it is worth more: stages lose their momentum by that."""
+        is_after_stage = state.last is not None and state.last.kind == "stage"
+        is_lower = checked.objective < state.point.objective
+        if state.point.is_partial or (is_lower and not is_after_stage):
+            state.point = checked
+
+    def _begin_round(self, state: State, point: Point) -> None:
+        """At a `point` of the whole problem."""
+        working = self.working
+        choice = self._choice(point)
+        is_kept = choice.features is (None if working is None else working.features)
+        if is_kept and self.has_chosen:  # the descent goes on
+            state.is_final, state.spent_share, state.round_gain = True, 0.0, 0.0
+            if self.whole.controls is not None and point.objective < state.point.objective:
+                state.point = point if working is None else working.restrict(state.problem, point)
+            return
+        if not is_kept:
+            working = None
+            state.restart(self.whole, point, None)  # which frees the last copy before the next
+            self._copy_out(choice)
+        self._enter(state, point, choice)
+
+    def _choice(self, point: Point) -> Choice:
+        if not (self.steps.method.working_set and self.whole.makes_zeros) or point.is_partial:
+            return EVERYTHING
+        is_first = self.working is None and not self.has_chosen
+        if is_first and self.steps.may_begin_with_newton and needs_no_working_set(self.whole):
+            return EVERYTHING
+        current = None if self.working is None else self.working.features
+        return choose_features(self.whole, point, current)
+
+    def _copy_out(self, choice: Choice) -> None:
+        self.working = self.on_working = None
+        self.on_all.stages = self.steps.stages()  # whose set-up is as large as all features
+        if choice.features is not None:
+            self.working = WorkingSet(self.whole, choice.features)
+            self.on_working = self.steps.schedule(self.working.problem, None)
+
+    def _enter(self, state: State, point: Point, choice: Choice) -> None:
+        self.has_chosen = True
+        state.is_final = self.working is None
+        if self.working is None or self.on_working is None:
+            if state.features is not None or state.point is not point:
+                state.restart(self.whole, point, None)
+            state.spent_share = 0.0
+            self.on_all.begin(state)
+            return
+        problem = self.working.problem.at_scale(self.whole.scale)
+        state.restart(problem, self.working.restrict(problem, point), self.working.features)
+        state.spent_share = (
+            tuning.ROUND_SHARE_COMPLETE if choice.is_complete else tuning.ROUND_SHARE_LACKING
+        )
+        self.on_working.begin(state)

@@ -1,0 +1,18 @@
+cimport cython
+
+from dasvrda._drivers.feature_choice cimport Features
+from dasvrda._drivers.history cimport History
+from dasvrda._drivers.outcome cimport Outcome
+from dasvrda._drivers.schedule cimport Schedule
+from dasvrda._drivers.state cimport Report, State, Step
+from dasvrda._drivers.stopping cimport Monitor
+
+
+@cython.locals(monitor=Monitor, ceiling=double)
+cpdef Outcome minimise(Features features, State state, History history)
+
+
+@cython.locals(schedule=Schedule, step=Step, report=Report)
+cdef void _take_one_step(
+    Features features, Monitor monitor, State state, History history, double ceiling
+)

@@ -1,0 +1,46 @@
+"""The solver's loop. Every fit runs through `minimise`, whatever its data and options.
+
+`solver.py` leads up to it, `path.py` calls that for each scale, and `many.py` for each problem.
+"""
+
+from dasvrda._drivers.feature_choice import Features
+from dasvrda._drivers.history import History
+from dasvrda._drivers.outcome import Outcome
+from dasvrda._drivers.stages.step_size import check_divergence
+from dasvrda._drivers.state import State
+from dasvrda._drivers.stopping import Monitor
+
+
+def minimise(features: Features, state: State, history: History) -> Outcome:
+    """From a `state` on all features. `features` keeps what earlier scales have set up."""
+    is_in_stride = features.begin(state, history)
+    monitor = Monitor(state, history)
+    if not is_in_stride:  # else the start is the last scale's answer, which needs no check
+        monitor.check_start(state)
+    if history.is_interrupted:
+        monitor.give_up(state, "callback")
+    ceiling = max(state.tolerance.at_zero, state.point.objective) + 2 * state.tolerance.at_zero
+    while monitor.stop_reason is None:
+        _take_one_step(features, monitor, state, history, ceiling)
+    outcome = monitor.outcome()
+    features.remember(monitor.problem.scale, outcome.point)
+    return outcome
+
+
+def _take_one_step(
+    features: Features, monitor: Monitor, state: State, history: History, ceiling: float
+) -> None:
+    schedule = features.choose(state, monitor.finding, history)  # all of them, or a working set
+    step = schedule.choose(state)  # a stage, a Newton step or a full-gradient step
+    if not step.accepts(state.point):
+        history.make_full_pass(state)
+    report = step.take(state) if step.accepts(state.point) else None
+    if report is None:
+        monitor.give_up(state, "max_passes")
+        return
+    if not report.point.objective <= ceiling:
+        check_divergence(report.point.objective, ceiling, features.steps.method.step_size)
+    history.book(report.passes)
+    state.advance(report)
+    monitor.assess(state, step, report)  # estimate the error, and check it if that is due
+    schedule.learn(step, report, state, monitor.is_held_up(report))

@@ -1,0 +1,354 @@
+"""Newton steps by a Cholesky factor, on the coefficients that are free to move: the *members*.
+
+The Hessian and its factor serve from step to step, and from scale to scale. Entries that want to
+move join them as new lines. They are taken anew when the extra steps that a stale Hessian has cost,
+or will cost, come to its price. Until then it gets BFGS updates, where those are cheap.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, log
+
+from dasvrda._drivers.certificate cimport Certificate
+from dasvrda._drivers.newton.step cimport NewtonStep
+from dasvrda._drivers.problem cimport Point, Problem, numbers_of
+from dasvrda._drivers.state cimport Report, State
+from dasvrda._drivers.views.view cimport Costs, View
+from dasvrda._kernels.elastic_net cimport Term
+from dasvrda._kernels.newton.members cimport Members
+from dasvrda._kernels.quadratic cimport Model
+
+from dasvrda._drivers import tuning
+from dasvrda._drivers.views.choice import view_of_rows
+from dasvrda._kernels.newton.dual import predicted_duals
+
+import numpy as np
+
+
+@cython.final
+cdef class FactorisedNewton(NewtonStep):
+    """For one penalty, at any scale. Without a `view`, it makes one when it is first priced."""
+
+    cdef View view
+    cdef Members members
+    cdef Model model
+    cdef bint is_quadratic, couples_outputs
+    cdef double damping, safeguard
+
+    # Vectors with an entry for each member.
+    cdef object storage
+    cdef double* own
+    cdef double* own_slopes
+    cdef double* move
+    cdef double* change  # of the slopes over that move
+
+    # The Hessian. It is *fresh* for one step, and *stale* once a new one pays.
+    cdef bint is_fresh, is_stale, is_updated, needs_new_factor
+    cdef double cost_of_staleness
+    cdef Costs costs
+
+    # The latest step.
+    cdef object x, terms_before
+    cdef double earlier_gain
+    cdef bint is_whole, awaits_review
+
+    # The plan for the next, made at the point that has this gradient.
+    cdef object planned_gradient, joining, entries
+    cdef Costs planned_costs
+    cdef double price
+
+    def __init__(self, View view):
+        NewtonStep.__init__(self)
+        self.view, self.keeps_set_up, self.most_in_a_row = view, True, tuning.MOST_FACTORISED_STEPS
+        self.damping, self.safeguard = tuning.FIRST_DAMPING, tuning.USUAL_SAFEGUARD
+
+    cpdef bint accepts(self, Point point):
+        return not point.is_rough
+
+    # Planning a step. It reads no rows.
+
+    cpdef double cost(self, State state):
+        cdef Problem problem = state.problem
+        cdef Point point = state.point
+        if point.x is not self.x and has_too_many_nonzeros(problem, point):
+            return INFINITY
+        if self.members is None:
+            self.set_up(problem)
+        if point.gradient is not self.planned_gradient or problem.scale != self.model.scale:
+            self.plan(state)
+        return self.price
+
+    cdef int set_up(self, Problem problem) except -1:
+        if self.view is None:
+            self.view = view_of_rows(problem.rows)
+        self.members = problem.unit.members(problem.has_intercept)
+        self.model = self.members.new_model()
+        self.model.rescale(problem.scale)
+        self.is_quadratic = problem.is_quadratic
+        self.couples_outputs = problem.layout.loss.couples_outputs
+        return 0
+
+    cdef int plan(self, State state) except -1:
+        """Decide who joins and whether the Hessian is taken anew, and price that."""
+        cdef Point point = state.point
+        cdef bint is_own_point = point.x is self.x
+        cdef double level = 1
+        if not is_own_point:
+            self.is_stale |= not self.is_quadratic
+            self.is_fresh, self.awaits_review, self.earlier_gain = False, False, INFINITY
+        if state.problem.scale != self.model.scale:
+            level = self.change_scale(state.problem.scale)
+        cdef Py_ssize_t n_wanting = self.search(point, level, is_own_point)
+        if self.awaits_review:
+            self.review_hessian(state, n_wanting > 0)
+
+        # New lines would not fit a Hessian that has been updated.
+        cdef bint can_extend = self.view.can_extend and not self.is_updated
+        if (self.is_stale and not self.is_quadratic) or (n_wanting and not can_extend):
+            n_wanting = self.drop_members(point)
+        self.price_admission(state.problem, n_wanting, is_own_point)
+        if self.price == INFINITY and self.members.size:  # some of those may be zero by now
+            self.price_admission(state.problem, self.drop_members(point), is_own_point)
+        self.planned_gradient = point.gradient
+        return 0
+
+    cdef double change_scale(self, double scale) except -1:
+        """Return the share of its threshold from which a slope is expected to pass it: the strong
+        rule (Tibshirani et al. 2012)."""
+        cdef double ratio = scale / self.model.scale
+        self.model.rescale(scale)
+        self.is_fresh, self.awaits_review, self.earlier_gain = False, False, INFINITY
+        if self.model.has_ridge:  # the factor holds the old λ2
+            self.needs_new_factor |= self.costs.factor < 2 * self.costs.step
+            self.needs_new_factor |= not <double>tuning.STALE_FACTOR <= ratio <= 1
+        return min(max(2 - 1 / ratio, <double>tuning.LEAST_STRONG_LEVEL), 1)
+
+    cdef Py_ssize_t search(self, Point point, double level, bint is_zero_elsewhere) except -1:
+        """Count the other entries that are not zero, or whose slope is over that share of its
+        threshold."""
+        cdef const double* entries = NULL if is_zero_elsewhere else point.entries
+        cdef double near = tuning.NEAR_MEMBERSHIP
+        return self.members.search(entries, point.slopes, level * self.model.scale, near / level)
+
+    cdef Py_ssize_t drop_members(self, Point point) except -1:
+        self.members.clear()
+        self.model.clear()
+        self.x, self.is_stale, self.is_updated = None, True, False
+        return self.search(point, 1, False)
+
+    cdef int review_hessian(self, State state, bint others_want) except -1:
+        """After a step that has not reached the goal: is the Hessian stale, or worth an update?"""
+        cdef double rate, steps_ahead = INFINITY
+        if self.is_whole:
+            rate = max(self.model_error(), self.gain / self.earlier_gain)
+            if rate < 1:
+                steps_ahead = log(min(state.goal / self.gain, 1)) / log(rate) - 1
+        if not others_want:  # else the next step was due in any case
+            self.cost_of_staleness += self.costs.step
+        cdef double price = self.costs.factor + (0 if self.is_quadratic else self.costs.hessian)
+        self.is_stale = max(self.cost_of_staleness, steps_ahead * self.costs.step) >= price
+        self.earlier_gain = self.gain if self.gain > 0 else INFINITY
+        self.is_fresh = self.awaits_review = False
+
+        # Predicted duals rest on the rows' own curvatures, which an update would leave behind.
+        if self.is_stale or self.is_quadratic or others_want or state.tolerance.accepts_prediction:
+            return 0
+        if self.is_whole and self.costs.factor <= tuning.CHEAP_UPDATE * self.costs.hessian:
+            self.is_updated |= self.model.learn(self.move, self.change)
+        return 0
+
+    cdef inline double model_error(self) noexcept:
+        """About the share of the latest step's gain that is still to be had along its line."""
+        return (self.gain / self.promised - 1) ** 2
+
+    cdef int price_admission(self, Problem problem, Py_ssize_t n_wanting, bint is_warm) except -1:
+        cdef Members members = self.members
+        cdef Costs costs
+        cdef double least_price = 0
+        self.joining = None
+        if n_wanting == 0:
+            self.price = self.costs.step
+            self.price += self.costs.factor * (self.is_stale or self.needs_new_factor)
+            return 0
+        if not is_warm and members.size == 0 and n_wanting > tuning.LEAST_JOINING:
+            # They join a few at a time, but once begun, the steps will want them all.
+            costs = self.view.costs(members.sample_wanting(most_nonzero(problem)))
+            least_price = costs.step + costs.hessian + costs.factor
+            if least_price == INFINITY:
+                self.price = INFINITY
+                return 0
+
+        cdef Py_ssize_t most = max(members.size, <Py_ssize_t>tuning.LEAST_JOINING)
+        self.set_joining(members.choose(most if self.view.can_extend else members.n_entries))
+        if self.view.takes_all(self.entries, n_wanting > len(self.joining)):
+            self.set_joining(members.everything())
+        self.planned_costs = costs = self.view.costs(self.entries)
+        cdef double new_share = min(2.0 * len(self.joining) / len(self.entries), 1)
+        self.price = max(costs.step + new_share * (costs.hessian + costs.factor), least_price)
+        return 0
+
+    cdef int set_joining(self, joining) except -1:
+        self.entries = self.joining = joining
+        if self.members.size:
+            self.entries = np.concatenate([self.members.entries, joining])
+        return 0
+
+    # Taking it.
+
+    cpdef object minimise_model(self, State state):
+        cdef Point point = state.point
+        if state.has_hidden_gain:  # follow flat directions to their end
+            self.damping, self.safeguard = tuning.LEAST_DAMPING, tuning.LEAST_SAFEGUARD
+            self.is_stale, self.awaits_review, self.planned_gradient = True, False, None
+        self.promised = 0
+        if self.cost(state) == INFINITY:
+            return point.x
+        if self.joining is not None:
+            self.admit(point)
+        if self.members.size == 0:
+            return point.x
+        if self.is_stale:
+            self.model.damp(self.damping)
+            self.is_stale, self.is_fresh, self.cost_of_staleness = False, True, 0
+        elif self.needs_new_factor:
+            self.model.damp(self.model.damping)
+        self.needs_new_factor = False
+
+        self.members.gather(point.entries, self.own)
+        self.members.gather(point.slopes, self.own_slopes)
+        self.promised = self.model.minimise(self.own, self.own_slopes)
+        if self.couples_outputs:
+            remove_common_shifts(self.model, self.members)
+        target = point.x.copy()
+        self.members.scatter(self.model.x, numbers_of(target, state.problem.size))
+        return target
+
+    cdef int admit(self, Point point) except -1:
+        cdef Py_ssize_t first = self.members.size, size = len(self.entries)
+        cdef double passes = self.view.passes
+        lines = self.view.hessian_lines(self.entries, first, point.evaluation, self.safeguard)
+        self.members.admit(self.entries)
+        self.members.describe(self.model, lines)
+        self.view.make_exact(point, self.members, first)
+        self.passes += self.view.passes - passes
+        self.costs, self.joining, self.safeguard = self.planned_costs, None, tuning.USUAL_SAFEGUARD
+        if first:
+            self.earlier_gain = INFINITY
+        else:
+            self.is_stale = True  # it has no factor yet
+
+        self.storage = np.empty(4 * size)
+        self.own = numbers_of(self.storage, 4 * size)
+        self.own_slopes, self.move = self.own + size, self.own + 2 * size
+        self.change = self.own + 3 * size
+        return 0
+
+    cpdef Point evaluate(self, Problem problem, x):
+        cdef double passes = self.view.passes
+        evaluation = self.view.evaluate(x, self.members, problem.scale)
+        self.passes += self.view.passes - passes
+        return problem.point(x, evaluation)
+
+    cpdef void conclude(self, State state, Report report):
+        cdef Point start = state.point, found = report.point
+        cdef Py_ssize_t k
+        self.is_whole = self.gain > 0 and self.n_trials == 1
+        if self.is_whole and self.gain > 0.6 * self.promised:
+            report.is_converging = self.gain < self.earlier_gain / 4 or not self.is_fresh
+            self.damping = max(self.damping / 100, <double>tuning.LEAST_DAMPING)
+        cdef Py_ssize_t _
+        for _ in range(self.n_trials - (self.gain > 0)):
+            self.damping = min(max(2 * self.damping, 1e-6), 1)
+        if self.is_whole:
+            self.members.gather(found.entries, self.move)
+            self.members.gather(found.slopes, self.change)
+            for k in range(self.members.size):
+                self.move[k] -= self.own[k]
+                self.change[k] -= self.own_slopes[k]
+
+        report.is_on_kinks = self.gain > 0
+        report.has_failed = self.gain == 0 and (self.is_fresh or self.promised == 0)
+        if found.screened_at > state.problem.scale:
+            self.screen_again(state.problem, report)
+        self.terms_before = start.evaluation.terms if state.tolerance.accepts_prediction else None
+        self.planned_gradient, self.awaits_review = None, self.members.size > 0
+        if self.price < INFINITY:  # so every entry that is not zero is a member
+            self.x = found.x
+
+    cdef int screen_again(self, Problem problem, Report report) except -1:
+        """The step has stayed at the last scale's point, where others may now want to move."""
+        cdef double passes = self.view.passes
+        cdef Point point = report.point
+        evaluation = self.view.at_smaller_scale(point.evaluation, self.members, problem.scale)
+        report.point, report.has_failed = problem.point(point.x, evaluation), False
+        report.passes += self.view.passes - passes
+        return 0
+
+    # Helping the proof.
+
+    cpdef bint settle_controls(self, Certificate certificate):
+        """The factor tells what a Newton step would gain from the unpenalised members' slopes."""
+        if self.members is None or self.members.size == 0 or certificate.point.x is not self.x:
+            return False
+        gradient = certificate.gradient.copy()
+        cdef double* slopes = numbers_of(gradient, self.members.n_entries)
+        self.members.gather(slopes, self.own_slopes)
+        cdef double free_gain = self.model.take_unpenalised(self.own_slopes)
+        self.members.scatter(self.own_slopes, slopes)
+        certificate.use_dual(gradient, certificate.loss_excess)
+        certificate.free_gain += free_gain
+        return True
+
+    cpdef double predict_dual(self, Certificate certificate, State state):
+        """A quadratic model predicts a quadratic's own derivatives, so that has none better."""
+        cdef Point point = state.point
+        if self.is_quadratic or self.is_updated or self.terms_before is None:
+            return 0
+        if not (self.view.can_extend and state.problem.has_built_in_loss):
+            return 0
+        if not (self.is_whole and self.gain * self.model_error() <= state.goal):
+            return 0
+        if self.search(point, 1, True):
+            return 0
+        cdef double loss_excess, passes = self.view.passes
+        duals, loss_excess = predicted_duals(
+            self.view.rows, self.view.curvature, self.terms_before, point.evaluation.terms
+        )
+        if loss_excess <= state.goal:
+            gradient = self.view.transposed_product(duals, self.members, self.model.scale)
+            certificate.use_dual(gradient, max(loss_excess, 0))
+        return self.view.passes - passes
+
+
+def most_nonzero(Problem problem):
+    """A lasso has no more non-zeros than margins, and about as many again come close."""
+    layout = problem.layout
+    n_features = layout.n_features
+    if problem.makes_zeros and problem.is_nonnegative and layout.most_draws is None:
+        n_features = min(2 * layout.n_rows, n_features)
+    return n_features * layout.loss.n_outputs
+
+
+cdef bint has_too_many_nonzeros(Problem problem, Point point) except -1:
+    cdef Py_ssize_t entry, count = 0, most = tuning.MOST_COEFFICIENTS
+    if problem.n_penalised <= most or not problem.makes_zeros:
+        return problem.n_penalised > most
+    for entry in range(problem.n_penalised):
+        count += point.entries[entry] != 0
+    return count > most
+
+
+cdef void remove_common_shifts(Model model, Members members) noexcept:
+    """The loss is flat where all classes move together, and rounding would carry them far off."""
+    cdef Py_ssize_t c, k, K = members.K
+    cdef double mean
+    cdef Term term
+    for k in range(members.size - K + 1):
+        term = model.variables[k].term
+        if members.at[k] % K or members.at[k + K - 1] != members.at[k] + K - 1:
+            continue
+        if term.l1 == 0 and term.lower == -INFINITY and term.upper == INFINITY:
+            mean = 0
+            for c in range(K):
+                mean += model.x[k + c] / K
+            for c in range(K):
+                model.x[k + c] -= mean

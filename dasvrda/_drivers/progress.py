@@ -1,0 +1,42 @@
+"""What a user is told of a run's steps."""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+
+class Progress(NamedTuple):
+    """What a `callback` is told after each stage or Newton step.
+
+    Attributes
+    ----------
+    passes : float
+        The passes over the data so far.
+    seconds : float
+        The time since the call began.
+    objective : float
+        The objective now.
+    gap : float
+        The best proven bound on objective - optimum so far, or infinity.
+    """
+
+    passes: float
+    seconds: float
+    objective: float
+    gap: float
+
+
+Callback: TypeAlias = Callable[[Progress], object]
+
+
+PROGRESS_FIELDS = np.dtype([(name, np.float64) for name in Progress._fields])
+STEP_FIELDS = np.dtype(
+    [
+        ("kind", "U16"),
+        ("kernel", "U8"),
+        ("n_features", np.int64),
+        ("step_size", np.float64),
+        ("batch_size", np.int64),
+    ]
+)

@@ -1,0 +1,22 @@
+cimport cython
+
+from dasvrda._drivers.feature_choice cimport Features
+from dasvrda._drivers.history cimport History
+from dasvrda._drivers.outcome cimport Outcome
+from dasvrda._drivers.state cimport State
+
+cdef double inf
+
+
+@cython.final
+cdef class Solver:
+    cdef object method, randomness, view, merging
+    cdef Py_ssize_t n_scales
+    cdef bint newton_only
+    cdef Features features
+    cdef double last_scale
+
+    @cython.locals(outcome=Outcome)
+    cpdef Outcome solve(self, State state, History history)
+
+    cdef list _scales_on_the_way(self, State state)

@@ -1,0 +1,64 @@
+"""The kinds of step that a working set gets."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from dasvrda._drivers.method import Method, sets_stages
+from dasvrda._drivers.newton.conjugate import ConjugateNewton
+from dasvrda._drivers.newton.factorised import FactorisedNewton
+from dasvrda._drivers.newton.row_space import RowSpaceNewton, suits_row_space
+from dasvrda._drivers.newton.shared import SharedFactorNewton, has_shared_factor
+from dasvrda._drivers.newton.step import NewtonStep
+from dasvrda._drivers.problem import Problem
+from dasvrda._drivers.randomness import Randomness
+from dasvrda._drivers.schedule import Schedule
+from dasvrda._drivers.stages.outer_loop import Stages
+from dasvrda._drivers.stages.step_size import StepControl
+from dasvrda._drivers.state import Step
+from dasvrda._drivers.views.view import View
+from dasvrda._model.losses import LossModel
+from dasvrda._model.penalty_model import SelectingPenalty
+
+if TYPE_CHECKING:
+    from dasvrda._drivers.solver import Solver
+
+
+class Steps:
+    """For the problems of one loss. `new_solver` makes a solver that takes only Newton steps."""
+
+    def __init__(
+        self,
+        method: Method,
+        randomness: Randomness,
+        loss: LossModel,
+        new_solver: Callable[[], "Solver"],
+    ) -> None:
+        self.method, self.randomness, self.loss = method, randomness, loss
+        self.new_solver = new_solver
+        self.stage_first = sets_stages(method)
+        self.may_begin_with_newton = method.newton and not self.stage_first
+
+    @cached_property
+    def step_control(self) -> StepControl:
+        """What the stages learn of their step size outlives a working set."""
+        return StepControl(self.method, self.loss)
+
+    def stages(self) -> Step:
+        return Stages(self.method, self.step_control, self.randomness)
+
+    def schedule(self, problem: Problem, view: View | None) -> Schedule:
+        """For the rows and the penalty of that problem, at any scale."""
+        return Schedule(self.stages(), self._newton_steps(problem, view), self.stage_first)
+
+    def _newton_steps(self, problem: Problem, view: View | None) -> list[NewtonStep]:
+        """In the order in which the schedule considers them."""
+        if not (self.method.newton and isinstance(problem.unit, SelectingPenalty)):
+            return []
+        steps: list[NewtonStep] = []
+        if not problem.makes_zeros:
+            if suits_row_space(problem):
+                steps.append(RowSpaceNewton(self.new_solver()))
+            if has_shared_factor(problem):
+                steps.append(SharedFactorNewton())
+        return [*steps, FactorisedNewton(view), ConjugateNewton()]

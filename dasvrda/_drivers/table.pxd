@@ -1,0 +1,17 @@
+cimport cython
+
+from dasvrda._drivers.problem cimport Point
+
+
+@cython.final
+cdef class Table:
+    cdef readonly object coefs, intercepts, objectives, gaps, passes
+    cdef readonly list stop_reasons, nonzeros
+    cdef Py_ssize_t n_features, n_outputs
+    cdef bint has_intercept
+    cdef double* numbers[5]  # of the five arrays
+
+    cpdef Py_ssize_t count_selected(self, Point point) noexcept
+    cpdef int write(
+        self, Py_ssize_t place, Point point, double gap, double passes, stop_reason
+    ) except -1

@@ -1,9 +1,0 @@
-from dasvrda._kernels.newton.smooth import Smooth
-from dasvrda._types import Floats, Indices
-
-class ByCopy(Smooth):
-    def __init__(self, rows: object, evaluation_type: type) -> None: ...
-
-class SmallHessians:
-    def __init__(self, smooth: ByCopy, floor: Floats | None, settings: object) -> None: ...
-    def costs(self, entries: Indices) -> tuple[float, float, float]: ...
