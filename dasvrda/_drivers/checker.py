@@ -110,8 +110,7 @@ class Checker:
             return
         self.estimate = certificate.estimate()
         self.bound = self._bound(certificate, state.goal)
-        may_predict = self.tolerance.accepts_prediction and self.history.spare_passes() >= 1
-        if self.bound > state.goal and may_predict and step is not None:
+        if self.bound > state.goal and step is not None and self.history.spare_passes() >= 1:
             predicted = Certificate(state.problem, point)
             self.history.book(step.predict_dual(predicted, state))
             is_new = predicted.gradient is not point.gradient

@@ -16,8 +16,7 @@ from dasvrda._drivers import tuning
 from dasvrda._drivers.history import History
 from dasvrda._drivers.method import Method, sets_stages
 from dasvrda._drivers.newton.factorised import FactorisedNewton
-from dasvrda._drivers.newton.row_space import suits_row_space
-from dasvrda._drivers.newton.shared import has_shared_factor
+from dasvrda._drivers.newton.ridge import WideRidgeNewton, ridge_step_for
 from dasvrda._drivers.outcome import Outcome
 from dasvrda._drivers.problem import Point, Problem
 from dasvrda._drivers.randomness import Randomness
@@ -132,8 +131,10 @@ class Group:
         joint = self.joint
         if not (joint.is_quadratic and joint.has_gap) or len(self.members) == 1:
             return False
-        is_tall = has_shared_factor(joint) and gram_pays(joint.rows, self.sharing.n_alike)
-        return is_tall or suits_row_space(joint)
+        step = ridge_step_for(joint)
+        if step is None or isinstance(step, WideRidgeNewton):
+            return step is not None
+        return gram_pays(joint.rows, self.sharing.n_alike)
 
     def _gram(self) -> Gram | None:
         """If it can stand in for the rows, and pays."""

@@ -117,9 +117,15 @@ def least_stages(state: State) -> float:
     """How many stages a run on the final features would surely take, were it not for Newton."""
     layout = state.problem.layout
     if state.problem.is_quadratic:
-        return tuning.LEAST_STAGES_OF_QUADRATIC
+        return tuning.LEAST_STAGES_OF_QUADRATIC * _effort(state.tolerance.tol)
     is_tall = layout.n_rows >= tuning.TALL * layout.n_features
     return tuning.LEAST_STAGES / 2 if is_tall else tuning.LEAST_STAGES
+
+
+def _effort(tol: float) -> float:
+    """Of stages, beside that for the default tolerance. The last digits lie in the flattest
+    directions, and each takes longer than the one before."""
+    return max(log(max(tol, 1e-16)) / log(1e-6), 1.0) ** 2
 
 
 def stages_ahead(state: State) -> float:

@@ -8,7 +8,7 @@ from dasvrda._drivers.method import Method, sets_stages
 from dasvrda._drivers.newton.conjugate import ConjugateNewton
 from dasvrda._drivers.newton.factorised import FactorisedNewton
 from dasvrda._drivers.newton.row_space import RowSpaceNewton, suits_row_space
-from dasvrda._drivers.newton.shared import SharedFactorNewton, has_shared_factor
+from dasvrda._drivers.newton.ridge import ridge_step_for
 from dasvrda._drivers.newton.step import NewtonStep
 from dasvrda._drivers.problem import Problem
 from dasvrda._drivers.randomness import Randomness
@@ -59,6 +59,6 @@ class Steps:
         if not problem.makes_zeros:
             if suits_row_space(problem):
                 steps.append(RowSpaceNewton(self.new_solver()))
-            if has_shared_factor(problem):
-                steps.append(SharedFactorNewton())
+            if (for_ridge := ridge_step_for(problem)) is not None:
+                steps.append(for_ridge)
         return [*steps, FactorisedNewton(view), ConjugateNewton()]

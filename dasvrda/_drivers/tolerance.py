@@ -72,8 +72,8 @@ class Tolerance:
     def settle(self, point: Point, error: float) -> bool:
         """Find the constant model if the run could otherwise stop with this error, or if the error
         is unknown, and so infinite. Say whether that was done. Most small fits land right on the
-        optimum, and are spared the work."""
-        if self.find_constant is None or error <= ROUNDING * point.objective:
+        optimum, far within any goal, and are spared the work."""
+        if self.find_constant is None or REACH * error <= self.tol * point.objective:
             return False
         if self.goal(point) < error < inf:
             return False

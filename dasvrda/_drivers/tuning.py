@@ -125,6 +125,8 @@ USES_OF_DESIGN = 10.0
 USUAL_SAFEGUARD, LEAST_SAFEGUARD = 1e-4, 1e-8
 #: The share by which its diagonal is raised: at first, and at least. (rounding)
 FIRST_DAMPING, LEAST_DAMPING = 1e-10, 1e-13
+#: The same for a ridge regression, at first and for each row of the matrix. (rounding)
+FIRST_RIDGE_DAMPING = 1e-17
 #: The error of a multinomial's Hessian, as a share of the columns' mean squares. (rounding)
 CANCELLATION = 1e-14
 #: The trials of a line search, and the range of each as a share of the last. (limit)
@@ -270,6 +272,6 @@ PER_NEWTON_CALL, PER_SMALL_CALL = 30_000.0, 12_000.0
 COST_OF_CHECK = 400_000.0  # of finding the exact intercept, beyond a pass
 #: A row's share of a Hessian: for a pair of its non-zeros; or, copied out in a block, for an entry
 #: and for a pair of entries.
-PER_PAIR, PER_COPIED_ENTRY, PER_BLOCK_PAIR = 1.2, 1.0, 0.03
+PER_PAIR, PER_COPIED_ENTRY, PER_BLOCK_PAIR = 1.2, 1.0, 0.02
 #: For each entry of a Hessian: to store it, to solve with it, and, times its size, to factorise it.
 PER_HESSIAN_ENTRY, PER_SOLVED_ENTRY, PER_FACTORED = 8.0, 1.0, 0.012

@@ -55,11 +55,12 @@ cdef class Factor:
         drop(self.U, self.size, index, &self.spare[0])
 
 
-def upper_factor(matrix):
-    """U with Uᵀ U = matrix, whose diagonal is raised by a rounding so that it may be singular."""
+def upper_factor(matrix, double damping=16 * LEAST_PIVOT):
+    """U with Uᵀ U = matrix. So that this may be singular, its diagonal is raised by the share
+    `damping` for each of its rows."""
     sizes = np.sqrt(np.maximum(matrix.diagonal(), 1e-300))
     cdef double[:, ::1] U = np.triu(matrix / sizes / sizes[:, None])
-    np.fill_diagonal(U.base, 1 + 16 * len(matrix) * LEAST_PIVOT)
+    np.fill_diagonal(U.base, 1 + len(matrix) * damping)
     with nogil:
         extend(U, 0, U.shape[0])
     return np.triu(U.base) * sizes

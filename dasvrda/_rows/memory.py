@@ -71,8 +71,8 @@ class Store:
     is_shared: bool = False
     gram: Floats | None = None
     dense_copy: Floats | None = None
-    #: The Cholesky factor of X Xᵀ. The targets of one call keep it too.
-    factor_of_rows: Floats | None = None
+    #: X Xᵀ. The targets of one call keep it too.
+    products_of_rows: Floats | None = None
     centred: "MemoryRows | None" = None
 
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from dasvrda._kernels.cholesky import upper_factor
 from dasvrda._kernels.gram import gram
 from dasvrda._kernels.margins import find_margins
 from dasvrda._kernels.matrix import Matrix
 from dasvrda._kernels.vectors import inner
+from dasvrda._rows.interface import Rows
 from dasvrda._rows.memory import MemoryRows, Predictor
 from dasvrda._rows.transposing import dense_matrix
 from dasvrda._types import Floats
@@ -21,22 +21,24 @@ MOST_BYTES = 1 << 30
 SWAMPING = 1e6
 
 
-def can_multiply_rows(rows: MemoryRows) -> bool:
-    layout, means = rows.layout, _means(rows)
+def can_multiply_rows(rows: Rows) -> bool:
+    if not isinstance(rows, MemoryRows):
+        return False
     if rows.matrix.is_dense:
         return True
+    layout, means = rows.layout, _means(rows)
     has_digits = inner(means, means) <= SWAMPING * layout.columns.squares.sum()
     return bool(has_digits) and layout.n_bytes <= MOST_BYTES
 
 
-def factor_of_rows(rows: MemoryRows) -> Floats:
-    """U with Uᵀ U = X Xᵀ, where the rows without weight count as zero."""
-    if (factor := rows.store.factor_of_rows) is None:
+def products_of_rows(rows: MemoryRows) -> Floats:
+    """X Xᵀ, where the rows without weight count as zero. It must not be changed."""
+    if (products := rows.store.products_of_rows) is None:
         products = _of_dense_rows(rows) if rows.matrix.is_dense else _of_sparse_rows(rows)
         is_left_out = rows.responses.weights == 0
         products[is_left_out] = products[:, is_left_out] = 0
-        rows.store.factor_of_rows = factor = upper_factor(products)
-    return factor
+        rows.store.products_of_rows = products
+    return products
 
 
 def combination_of_rows(rows: MemoryRows, multiples: Floats) -> Floats:

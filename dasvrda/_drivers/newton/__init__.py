@@ -2,8 +2,8 @@
 
 ============  =================================================================================
 `factorised`  by a Cholesky factor on the coefficients that are free to move, up to a few thousand
-`shared`      by one factor for all the targets of a ridge regression
-`row_space`   in the span of the rows, for a ridge on far more features than rows
+`ridge`       by one factor for all the targets of a ridge regression, tall or wide
+`row_space`   in the span of the rows, for other losses with a ridge and far more features than rows
 `conjugate`   by conjugate gradients, at any size; `quadratic_model` and `hessian_operator` serve it
 ============  =================================================================================
 """

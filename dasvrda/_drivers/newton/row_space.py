@@ -12,14 +12,15 @@ import numpy as np
 
 from dasvrda._drivers import tuning
 from dasvrda._drivers.history import History
+from dasvrda._drivers.newton.ridge import cost_of_row_products
 from dasvrda._drivers.newton.step import NewtonStep
 from dasvrda._drivers.problem import Problem
 from dasvrda._drivers.state import Report, State
+from dasvrda._kernels.cholesky import upper_factor
 from dasvrda._kernels.triangular import solve_upper
-from dasvrda._kernels.vectors import inner
 from dasvrda._model.penalty_model import SelectingPenalty
 from dasvrda._rows.memory import MemoryRows
-from dasvrda._rows.row_products import can_multiply_rows, combination_of_rows, factor_of_rows
+from dasvrda._rows.row_products import can_multiply_rows, combination_of_rows, products_of_rows
 from dasvrda._rows.transposing import dense_matrix
 from dasvrda._types import Floats
 
@@ -28,16 +29,16 @@ if TYPE_CHECKING:
 
 
 def suits_row_space(problem: Problem) -> bool:
-    layout, rows = problem.layout, problem.rows
+    """The squared loss has a shorter way, in `ridge.py`."""
+    layout = problem.layout
     if 2 * layout.n_rows > layout.n_features or _size(problem) >= tuning.MOST_COEFFICIENTS:
         return False
     is_ridge = problem.has_built_in_loss and problem.unit.is_plain_ridge
-    return is_ridge and isinstance(rows, MemoryRows) and can_multiply_rows(rows)
+    return is_ridge and not problem.is_quadratic and can_multiply_rows(problem.rows)
 
 
 def _size(problem: Problem) -> int:
-    """Of the reduced problem's factor. The targets of a squared loss share one."""
-    return problem.layout.n_rows * (1 if problem.is_quadratic else problem.layout.loss.n_outputs)
+    return problem.layout.n_rows * problem.layout.loss.n_outputs
 
 
 class RowSpaceNewton(NewtonStep):
@@ -48,6 +49,7 @@ class RowSpaceNewton(NewtonStep):
         self.keeps_set_up, self.solver = True, solver
         self.solved_scale = math.nan
         self.reduced: Problem | None = None
+        self.factor: Floats  # Lᵀ
         self.x: Floats  # the latest answer on the reduced rows
 
     def cost(self, state: State) -> float:
@@ -57,23 +59,19 @@ class RowSpaceNewton(NewtonStep):
         if problem.scale == self.solved_scale or state.spare_passes < 3 or not state.goal > 0:
             return math.inf
         step = size**2 * (tuning.PER_BLOCK_PAIR * layout.n_rows + tuning.PER_FACTORED * size)
-        once = 2 * problem.cost_of_pass
-        if problem.rows.store.factor_of_rows is None:
-            counts, by_blocks = layout.columns.counts, layout.n_features * float(layout.n_rows) ** 2
-            once += tuning.PER_COPIED_ENTRY * layout.n_stored + min(
-                tuning.PER_BLOCK_PAIR * by_blocks, tuning.PER_PAIR * inner(counts, counts) / 2
-            )
+        once = 2 * problem.cost_of_pass + cost_of_row_products(problem.rows)
         return step + once / tuning.NEWTON_STEPS_ALONE
 
     def minimise_model(self, state: State) -> Floats:
         problem, rows, tolerance = state.problem, state.problem.rows, state.tolerance
         assert isinstance(rows, MemoryRows)
-        self.solved_scale, self.passes = problem.scale, 1 + (rows.store.factor_of_rows is None)
-        factor = factor_of_rows(rows)
+        self.solved_scale, self.passes = problem.scale, 1 + (rows.store.products_of_rows is None)
         if self.reduced is None:
-            self.reduced = _reduced(problem, factor)
+            self.factor = upper_factor(products_of_rows(rows))
+            self.reduced = _reduced(problem, self.factor)
             self.x = self.reduced.layout.zeros()
-            self.x[len(factor) :] = state.point.x[problem.features.stop :]
+            self.x[len(self.factor) :] = state.point.x[problem.features.stop :]
+        factor = self.factor
         reduced = self.reduced.at_scale(problem.scale)
         tighter = tolerance.changed(tolerance.tol / 10, tolerance.at_zero)
         tighter.accepts_prediction = False  # as the gap on X will rest on the rows' own derivatives
