@@ -29,10 +29,14 @@ cdef class Checker:
     cdef void _set_controls(self, controls)
     cpdef double gap_of(self, Point point)
     cpdef bint has_exact_intercept(self, Point point, double goal)
+
+    @cython.locals(exact=double, share=double)
     cdef double _as_error(self, double free_gain, Point point)
 
     @cython.locals(certificate=Certificate, predicted=Certificate, may_prove=bint)
     cpdef void glance(self, State state, Step step)
 
     cdef bint _is_settled(self, Certificate certificate, Step step)
+
+    @cython.locals(gap=double)
     cdef double _bound(self, Certificate certificate, double goal)

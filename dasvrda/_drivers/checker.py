@@ -86,11 +86,12 @@ class Checker:
 
     def _as_error(self, free_gain: float, point: Point) -> float:
         """The error that may hide behind what the intercept and the controls seem to have left."""
-        if free_gain <= tuning.EXACT_GAIN * abs(point.loss):
+        exact = tuning.EXACT_GAIN
+        if free_gain <= exact * abs(point.loss):
             return 0.0
-        if self.tolerance.accepts_prediction and self.controls is None:
-            return free_gain / tuning.FREE_SHARE_ON_PATH
-        return free_gain / tuning.FREE_SHARE
+        is_loose = self.tolerance.accepts_prediction and self.controls is None
+        share = tuning.FREE_SHARE_ON_PATH if is_loose else tuning.FREE_SHARE
+        return free_gain / share
 
     # The glance.
 

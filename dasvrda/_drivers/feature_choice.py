@@ -52,7 +52,9 @@ class Features:
         return False
 
     def remember(self, scale: float, point: Point) -> None:
-        self.solutions = [*self.solutions[-1:], (scale, point.x)]
+        self.solutions.append((scale, point.x))
+        if len(self.solutions) > 2:
+            del self.solutions[0]
 
     def choose(self, state: State, finding: Finding | None, history: History) -> Schedule:
         """`finding` is that of the check which has just ended a round, if one has."""

@@ -97,10 +97,10 @@ class GramFolds:
             rows, view, null, math.inf if layout.has_intercept else at_constant, variances
         )
 
-    def losses(self, index: int, coefs: Floats, intercepts: Floats) -> Floats | None:
+    def losses(self, index: int, coefs: Floats, at_centre: Floats) -> Floats | None:
         """The mean over the fold's test rows, for each row of a `Table`; None if that cancels."""
         test, size = self.tests[index], len(self.null.x)
-        moves = np.hstack([coefs[:, 0], intercepts])[:, :size] - self.null.x[:, 0]
+        moves = np.hstack([coefs[:, 0], at_centre])[:, :size] - self.null.x[:, 0]
         slopes = product(moves, test.hessian) / 2 + test.gradient[:, 0]
         losses = test.loss + np.einsum("sj,sj->s", moves, slopes)
         reach = np.einsum("sj,j->s", np.abs(moves), np.sqrt(np.abs(test.hessian.diagonal())))

@@ -148,7 +148,7 @@ class Method:
 
 
 def sets_batches(method: Method) -> bool:
-    return any((method.batch_size, method.stage_length, method.step_size, method.warm_up))
+    return bool(method.batch_size or method.stage_length or method.step_size or method.warm_up)
 
 
 def sets_stages(method: Method) -> bool:

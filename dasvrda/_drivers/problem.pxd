@@ -20,7 +20,7 @@ cdef class Point:
 cdef class Problem:
     cdef readonly object rows, layout, unit, features, controls
     cdef readonly double scale, cost_of_pass
-    cdef readonly Py_ssize_t size, n_penalised
+    cdef readonly Py_ssize_t size, n_penalised, n_features
     cdef readonly bint has_gap, has_intercept, has_built_in_loss, is_quadratic
     cdef readonly bint is_nonnegative, makes_zeros
     cdef PenaltyKernel kernel

@@ -27,6 +27,7 @@ class Problem:
     cost_of_pass: float
     size: int
     n_penalised: int
+    n_features: int
     has_gap: bool
     has_intercept: bool
     has_built_in_loss: bool

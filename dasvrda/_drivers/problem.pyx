@@ -51,7 +51,7 @@ cdef class Problem:
         loss, n_features = layout.loss, layout.n_features
         self.rows, self.layout, self.unit, self.scale = rows, layout, unit, scale
         self.features, self.has_intercept = slice(n_features), layout.has_intercept
-        self.n_penalised = n_features * loss.n_outputs
+        self.n_features, self.n_penalised = n_features, n_features * loss.n_outputs
         self.size = self.n_penalised + self.has_intercept * loss.n_outputs
         self.kernel, self.makes_zeros = unit.compiled, unit.makes_zeros
         self.controls = None if unit.has_gap else unpenalised_features(unit, layout)
@@ -64,7 +64,8 @@ cdef class Problem:
         cdef Problem other = Problem.__new__(Problem)
         other.rows, other.layout, other.unit, other.scale = self.rows, self.layout, self.unit, scale
         other.features, other.has_intercept = self.features, self.has_intercept
-        other.n_penalised, other.size = self.n_penalised, self.size
+        other.n_features, other.n_penalised = self.n_features, self.n_penalised
+        other.size = self.size
         other.kernel, other.makes_zeros = self.kernel, self.makes_zeros
         other.controls, other.has_gap = self.controls, self.has_gap
         other.has_built_in_loss, other.is_quadratic = self.has_built_in_loss, self.is_quadratic

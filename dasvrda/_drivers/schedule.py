@@ -68,9 +68,11 @@ class Schedule:
     def choose(self, state: State) -> Step:
         if (self.stage_first and state.last is None) or state.spare_passes < 2:
             return self.stages
-        foreseen = 0.0 if self.is_on_savings else stages_ahead(state) * self.cost_of_stage
+        foreseen = 0.0
+        if not self.is_on_savings:
+            foreseen = stages_ahead(state) * self.cost_of_stage / tuning.NEWTON_ADVANTAGE
         for account in self.queue:
-            credit = max(account.credit, foreseen / tuning.NEWTON_ADVANTAGE)
+            credit = max(account.credit, foreseen)
             allowance = (
                 inf if state.has_hidden_gain else max(credit / account.backoff, account.grant)
             )

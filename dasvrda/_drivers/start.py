@@ -54,7 +54,7 @@ def first_points(problem: Problem, init: Floats | None, *, may_drop: bool) -> St
 
 
 def _require_finite(loss: float, penalty: float, gradient: Floats, where: str) -> None:
-    if not (math.isfinite(loss + penalty) and np.isfinite(gradient).all()):
+    if not math.isfinite(loss + penalty) or np.count_nonzero(np.isfinite(gradient)) < gradient.size:
         raise ValueError(
             f"the objective or its gradient is NaN or infinite {where}: the loss is {loss:g} and "
             f"the penalty {penalty:g}"

@@ -1,7 +1,6 @@
 """The kinds of step that a working set gets."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 from dasvrda._drivers.method import Method, sets_stages
@@ -34,15 +33,12 @@ class Steps:
         loss: LossModel,
         new_solver: Callable[[], "Solver"],
     ) -> None:
-        self.method, self.randomness, self.loss = method, randomness, loss
+        self.method, self.randomness = method, randomness
         self.new_solver = new_solver
         self.stage_first = sets_stages(method)
         self.may_begin_with_newton = method.newton and not self.stage_first
-
-    @cached_property
-    def step_control(self) -> StepControl:
-        """What the stages learn of their step size outlives a working set."""
-        return StepControl(self.method, self.loss)
+        #: What the stages learn of their step size outlives a working set.
+        self.step_control = StepControl(method, loss)
 
     def stages(self) -> Step:
         return Stages(self.method, self.step_control, self.randomness)

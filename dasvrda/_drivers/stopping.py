@@ -55,10 +55,7 @@ class Monitor:
             if not self._is_nearing_proof(state, step, report):
                 self._consider_check(state)
         point = state.point if self.finding is None else self.finding.point
-        n_features = (
-            self.problem.layout.n_features if state.features is None else len(state.features)
-        )
-        self.history.record(report, n_features, point.objective, self.gap(state))
+        self.history.record(report, state.problem.n_features, point.objective, self.gap(state))
         if self.history.is_interrupted:
             self.give_up(state, "callback")
         self._brief(state)

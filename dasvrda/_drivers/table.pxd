@@ -5,11 +5,12 @@ from dasvrda._drivers.problem cimport Point
 
 @cython.final
 cdef class Table:
-    cdef readonly object coefs, intercepts, objectives, gaps, passes
+    cdef readonly object coefs, intercepts, at_centre, objectives, gaps, passes
     cdef readonly list stop_reasons, nonzeros
     cdef Py_ssize_t n_features, n_outputs
     cdef bint has_intercept
-    cdef double* numbers[5]  # of the five arrays
+    cdef const double[::1] means
+    cdef double* numbers[6]  # of the six arrays
 
     cpdef Py_ssize_t count_selected(self, Point point) noexcept
     cpdef int write(

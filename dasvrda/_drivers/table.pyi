@@ -8,6 +8,7 @@ from dasvrda._types import Floats
 class Table:
     coefs: Floats | None
     intercepts: Floats
+    at_centre: Floats
     objectives: Floats
     gaps: Floats
     passes: Floats

@@ -2,7 +2,7 @@ cimport cython
 
 from dasvrda._drivers.problem cimport Point
 
-cdef double inf
+cdef double inf, REACH, ROUNDING, NEGLIGIBLE_START
 
 
 @cython.final

@@ -45,6 +45,8 @@ class Anything(TargetRange):
 
 class Reals(TargetRange):
     def check(self, y: Floats, loss_name: str) -> None:
+        if y.ndim == 1 and abs(y[0]) >= LEAST_MAGNITUDE:  # as a rule, one value settles it
+            return
         sizes = np.maximum(y.max(axis=0), -y.min(axis=0))
         if np.any((sizes > 0) & (sizes < LEAST_MAGNITUDE)):
             raise ValueError(f"y is too small to square: all below {LEAST_MAGNITUDE:g}")

@@ -1,7 +1,7 @@
 """What the drivers may ask of the rows, and what they get back."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
@@ -49,10 +49,10 @@ class Layout:
     is_binary: bool = False
     #: Whether the values are float32.
     is_single: bool = False
+    n_features: int = field(init=False)
 
-    @property
-    def n_features(self) -> int:
-        return len(self.columns.counts)
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "n_features", len(self.columns.counts))
 
     @property
     def is_dense(self) -> bool:

@@ -17,6 +17,7 @@ from dasvrda._kernels.matrix cimport WHOLE_ROWS, Matrix, Operand, Selection
 from dasvrda._kernels.newton.members cimport Members
 from dasvrda._kernels.team cimport Job, Share
 from dasvrda._kernels.vectors cimport add_to_each, subtract, sum_of_products
+from dasvrda._kernels.vectors cimport scale as scale_vector
 
 import numpy as np
 
@@ -145,11 +146,13 @@ cdef class ByColumns(View):
         for k in range(members.size):
             if members.at[k] < self.d * K:
                 self.limits[members.at[k] // K] = -INFINITY
-        for j in range(self.d * K if ratio != 1 else 0):
-            known[j] *= ratio
+        if ratio != 1:
+            scale_vector(known, ratio, known, self.d * K)
+        cdef const double* limits = &self.limits[0]
+        cdef double distance = self.distance
         products.count = 0
         for j in range(self.d):
-            if not self.distance < self.limits[j]:
+            if not distance < limits[j]:
                 products.add_column(j)
         self.multiply(duals)
         for k in range(products.count):

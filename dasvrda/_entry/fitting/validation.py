@@ -127,7 +127,7 @@ class Validation:
         assert table.coefs is not None
         losses = None
         if self.scorer.needs_only_loss:
-            losses = grams.losses(index, table.coefs, table.intercepts)
+            losses = grams.losses(index, table.coefs, table.at_centre)
         if losses is None:
             path = fit.builder.path(table, scales)
             losses = self.scorer.scores(path, self.folds[index].test, options.n_threads or 1)

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from dasvrda._arguments import floats, non_negative_floats
+from dasvrda._arguments import floats, for_kernels, non_negative_floats, real_array
 from dasvrda._entry.inputs.memory import require_memory_for_shape
+from dasvrda._kernels.vectors import inner
 from dasvrda._model.losses import LossModel
 from dasvrda._types import Flags, Floats
 
@@ -53,7 +54,10 @@ def targets_for(y: Floats, n_rows: int, loss: LossModel) -> Floats:
 
 
 def moderate_floats(name: str, values: object) -> Floats:
-    array = floats(name, values)
+    array = for_kernels(real_array(name, values), np.float64)
+    if array.ndim and inner(array, array) <= GREATEST_MAGNITUDE**2:  # one sum clears all values
+        return array
+    array = floats(name, array)
     if np.count_nonzero(np.abs(array) > GREATEST_MAGNITUDE):
         raise ValueError(f"{name} has values too large to square: beyond {GREATEST_MAGNITUDE:g}")
     return array

@@ -52,23 +52,16 @@ class ResultBuilder:
             history=history,
             _context=self.context,
         )
-        object.__setattr__(result, "steps", steps)
+        vars(result)["steps"] = steps
         return result
 
     def path(self, table: Table, scales: Floats) -> Path:
         """Of the rows that have been written."""
-        layout, centre = self.layout, self.layout.centre
+        layout = self.layout
         places = np.flatnonzero([reason is not None for reason in table.stop_reasons])
         reasons = [table.stop_reasons[place] for place in places.tolist()]
         intercepts = table.intercepts[places]
         coefs = self._sparse(table, places) if table.coefs is None else self._dense(table, places)
-        if centre is not None and table.coefs is None:
-            means = np.zeros(layout.n_features)
-            means[centre.columns] = centre.means
-            by_output = coefs.reshape(-1, layout.n_features)
-            intercepts -= (by_output @ means).reshape(intercepts.shape)
-        elif centre is not None:
-            intercepts -= np.einsum("scj,j->sc", coefs[:, :, centre.columns], centre.means)
         if layout.loss.couples_outputs:  # all classes can move together
             intercepts -= intercepts.mean(axis=1, keepdims=True)
         if layout.loss.n_outputs == 1:
