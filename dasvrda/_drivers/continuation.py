@@ -1,7 +1,8 @@
-"""Approaching a weak L1 penalty through stronger ones (Hale, Yin and Zhang 2008).
+"""Approaching a weak penalty through stronger ones (Hale, Yin and Zhang 2008).
 
-If more features want to move than there are rows, the steps soon fit the rows exactly with the
-wrong ones, and only the weak penalty is left to sort them out. That is slow.
+With enough features, the first steps from zero fit the rows exactly, or separate them, in the wrong
+way. Only the weak penalty is then left to sort that out, which is slow. A *level* is a multiple of
+the problem's own penalty.
 """
 
 import math
@@ -9,30 +10,59 @@ import math
 import numpy as np
 
 from dasvrda._drivers import tuning
-from dasvrda._drivers.method import Method, sets_stages
 from dasvrda._drivers.problem import Point, Problem
-from dasvrda._drivers.views.view import View
 from dasvrda._model.penalty_model import SelectingPenalty
 
 
-def scales_on_the_way(
-    problem: Problem, point: Point, method: Method, view: View | None
-) -> list[float]:
-    """Falling, and all above the problem's own. The first lets about half as many features move as
-    there are rows."""
+def scales_on_the_way(problem: Problem, point: Point) -> list[float]:
+    """Falling geometrically towards the problem's own; none if it is best solved directly."""
+    layout = problem.layout
+    if layout.n_features * tuning.ROWS_TO_SEPARATE <= layout.n_rows:
+        return []
+    if not isinstance(problem.unit, SelectingPenalty):
+        return []
+    first = (
+        _first_level(problem, point) if problem.makes_zeros else _first_ridge_level(problem, point)
+    )
+    if not 1 < first < tuning.GREATEST_LEVEL:
+        return []
+    step = tuning.LEVEL_STEP if problem.makes_zeros else tuning.LEVEL_STEP**2
+    count = math.ceil(math.log(first) / math.log(step))
+    return [problem.scale * first ** (1 - k / count) for k in range(count)]
+
+
+def _first_level(problem: Problem, point: Point) -> float:
+    """If more features want to move than the rows can tell apart, a level at which few do."""
     penalty, layout = problem.unit, problem.layout
-    room = layout.n_rows // 2 + 1
-    if layout.n_features <= layout.n_rows or not isinstance(penalty, SelectingPenalty):
-        return []
-    if sets_stages(method) or view is not None:
-        return []
+    assert isinstance(penalty, SelectingPenalty)
+    room, least = layout.n_rows // 2, tuning.LEAST_FIRST_LEVEL
+    if layout.n_features <= layout.n_rows:
+        if not _may_separate(problem):
+            return 1.0
+        room, least = int(layout.n_rows / tuning.ROWS_TO_SEPARATE), tuning.LEAST_LEVEL_TO_SEPARATE
     norms, thresholds = penalty.gradient_norms(point.gradient[problem.features])
     thresholds = problem.scale * thresholds
-    is_crowding = (norms > tuning.LEAST_FIRST_LEVEL * thresholds) & (thresholds > 0)
+    is_crowding = (norms > least * thresholds) & (thresholds > 0)
     if np.count_nonzero(is_crowding) <= room:
-        return []
-    first = float(np.partition((norms / thresholds)[is_crowding], -room)[-room])
-    if first > tuning.GREATEST_LEVEL:
-        return []
-    count = math.ceil(math.log(first) / math.log(tuning.LEVEL_STEP))
-    return [problem.scale * first ** (1 - k / count) for k in range(count)]
+        return 1.0
+    few = room // 4 + 1
+    return float(np.partition((norms / thresholds)[is_crowding], -few)[-few])
+
+
+def _first_ridge_level(problem: Problem, point: Point) -> float:
+    """Where the ridge is as strong as a row. Newton steps need that only for a hinge, whose rows
+    lose their curvature all at once."""
+    layout, ridge = problem.layout, float(problem.penalty.ridge().min())
+    if not (_may_separate(problem) and layout.loss.name.endswith("hinge") and ridge > 0):
+        return 1.0
+    level = point.curvature * float(layout.columns.squares.sum()) / (layout.n_rows * ridge)
+    return (
+        level
+        if level > tuning.LEAST_LEVEL_TO_SEPARATE and not point.x[problem.features].any()
+        else 1.0
+    )
+
+
+def _may_separate(problem: Problem) -> bool:
+    """Stages cope with that; the factorised Newton steps of a smaller problem do not."""
+    return not problem.is_quadratic and problem.size <= tuning.MOST_COEFFICIENTS

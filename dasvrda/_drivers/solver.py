@@ -9,7 +9,7 @@ from dasvrda._drivers.feature_choice import Features
 from dasvrda._drivers.history import History
 from dasvrda._drivers.loop import minimise
 from dasvrda._drivers.merging import Merging
-from dasvrda._drivers.method import Method
+from dasvrda._drivers.method import Method, sets_stages
 from dasvrda._drivers.outcome import Outcome
 from dasvrda._drivers.randomness import Randomness
 from dasvrda._drivers.schedule import Savings
@@ -64,9 +64,9 @@ class Solver:
 
     def _scales_on_the_way(self, state: State) -> list[float]:
         is_close = self.last_scale < tuning.LEAST_FIRST_LEVEL * state.problem.scale
-        if is_close or not (state.problem.makes_zeros and self.method.working_set):
+        if is_close or self.view is not None or not self.method.working_set:
             return []
-        return scales_on_the_way(state.problem, state.point, self.method, self.view)
+        return [] if sets_stages(self.method) else scales_on_the_way(state.problem, state.point)
 
     def _set_up(self, state: State, n_on_the_way: int) -> Features:
         problem, view, savings = state.problem, self.view, None
