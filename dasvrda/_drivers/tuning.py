@@ -36,7 +36,7 @@ LEAST_STORED_TO_MERGE, LEAST_MERGED_SHARE = 200_000, 0.25
 
 # Continuation, in multiples of the penalty.
 #: The least that is worth a first solve on wide data, and the greatest factor between two. (timed)
-LEAST_FIRST_LEVEL, LEVEL_STEP = 10.0, 2.0
+LEAST_FIRST_LEVEL, LEVEL_STEP = 100.0, 2.0
 #: With fewer rows than this for each feature, a penalty that is so weak lets them separate. (timed)
 ROWS_TO_SEPARATE, LEAST_LEVEL_TO_SEPARATE = 10.0, 300.0
 #: Beyond this the penalty is as good as none. (rounding)

@@ -163,7 +163,7 @@ cdef class FactorisedNewton(NewtonStep):
     cdef int price_admission(self, Problem problem, Py_ssize_t n_wanting, bint is_warm) except -1:
         cdef Members members = self.members
         cdef Costs costs
-        cdef double least_price = 0
+        cdef double price_of_all = 0
         self.joining = None
         if n_wanting == 0:
             self.price = self.costs.step
@@ -172,8 +172,8 @@ cdef class FactorisedNewton(NewtonStep):
         if not is_warm and members.size == 0 and n_wanting > tuning.LEAST_JOINING:
             # They join a few at a time, but once begun, the steps will want them all.
             costs = self.view.costs(members.sample_wanting(most_nonzero(problem)))
-            least_price = costs.step + costs.hessian + costs.factor
-            if least_price == INFINITY:
+            price_of_all = costs.step + costs.hessian + costs.factor
+            if price_of_all == INFINITY:
                 self.price = INFINITY
                 return 0
 
@@ -183,7 +183,9 @@ cdef class FactorisedNewton(NewtonStep):
             self.set_joining(members.everything())
         self.planned_costs = costs = self.view.costs(self.entries)
         cdef double new_share = min(2.0 * len(self.joining) / len(self.entries), 1)
-        self.price = max(costs.step + new_share * (costs.hessian + costs.factor), least_price)
+        self.price = costs.step + new_share * (costs.hessian + costs.factor)
+        if price_of_all and self.price < INFINITY:
+            self.price = price_of_all
         return 0
 
     cdef int set_joining(self, joining) except -1:
