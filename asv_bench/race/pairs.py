@@ -76,8 +76,33 @@ def defaults() -> Iterator[Pair]:
 
 def costs() -> Iterator[Pair]:
     """What a convenience costs, or saves."""
-    for make in (_folds, _formats, _one_against_the_rest, _more_estimators, _dense_passes):
+    for make in (
+        _least_call,
+        _folds,
+        _formats,
+        _one_against_the_rest,
+        _more_estimators,
+        _dense_passes,
+    ):
         yield from make()
+
+
+def _least_call() -> Iterator[Pair]:
+    """Against a kernel that checks nothing, and returns only arrays."""
+    from sklearn.linear_model._cd_fast import enet_coordinate_descent
+
+    generator = np.random.default_rng(0)
+    X = generator.normal(size=(50, 10))
+    y, by_columns = X[:, 0] + generator.normal(size=50), np.asfortranarray(X)
+    solve = partial(dasvrda.solve, dasvrda.Design(X), y, "squared", dasvrda.L1L2(0.1))
+    settings = 0.1 * len(y), 0.0, by_columns, y, 1000, 1e-6, np.random.RandomState(0), False, False
+
+    def kernel() -> object:
+        return enet_coordinate_descent(np.zeros(10), *settings)
+
+    yield Pair(
+        "50 × 10", "`solve` on a `Design`", solve, "scikit-learn's bare kernel", kernel, (1,)
+    )
 
 
 def _folds() -> Iterator[Pair]:

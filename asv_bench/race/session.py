@@ -5,7 +5,7 @@ import sys
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from asv_bench.race import ablation, headline, ours, page, pairs, plots, tables
+from asv_bench.race import ablation, corners, headline, ours, page, pairs, plots, tables
 from asv_bench.race.calibration import Calibration, calibrate_peers
 from asv_bench.race.curves import FINEST, trace_curves
 from asv_bench.race.instances import load
@@ -16,7 +16,14 @@ from asv_bench.race.results import Figure, Outcome
 from asv_bench.race.suites import CURVE_PROBLEMS, DIAGONAL, RACES, Suite
 from asv_bench.race.timing import calibrated_times, contenders, time_side_by_side
 
-SUITES = (*RACES, "defaults", "costs", "curves", "ablation", "headline")
+#: The suites that time pairs of calls, and the table of each.
+PAIRS = {
+    "defaults": (pairs.defaults, tables.defaults_table),
+    "costs": (pairs.costs, tables.costs_table),
+    "options": (corners.options, corners.options_table),
+    "cold": (corners.cold_fits, corners.cold_table),
+}
+SUITES = (*RACES, *PAIRS, "curves", "ablation", "headline")
 
 
 @dataclass(frozen=True)
@@ -42,7 +49,7 @@ class Session:
         """Run one of ``SUITES``."""
         if name in RACES:
             self._race(name)
-        elif name in ("defaults", "costs"):
+        elif name in PAIRS:
             self._pairs(name)
         else:
             {"curves": self._curves, "ablation": self._ablation, "headline": self._headline}[name]()
@@ -78,13 +85,13 @@ class Session:
 
     def _pairs(self, name: str) -> None:
         rows, rounds = [], self.rounds or pairs.ROUNDS
-        for pair in pairs.defaults() if name == "defaults" else pairs.costs():
-            if self.match in (title := f"{pair.data}, {pair.name}"):
+        all_pairs, table = PAIRS[name]
+        for pair in all_pairs():
+            if self.match in (title := f"{pair.data}, {pair.name}, {pair.other_name}"):
                 own, other = map(Figure, pairs.seconds(pair, rounds))
                 rows.append(([pair.data, pair.name, pair.other_name], own, other))
                 _progress(name, title, " against ".join(map(tables.milliseconds, (own, other))))
         if rows:
-            table = tables.defaults_table if name == "defaults" else tables.costs_table
             self._report(name, f"{table(rows)}\n\nBest of {rounds} or more.")
         if self.docs and name == "defaults":
             headline.store(self.output, name, [other / own for _, own, other in rows])

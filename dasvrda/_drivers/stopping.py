@@ -13,6 +13,7 @@ from dasvrda._drivers.problem import Point
 from dasvrda._drivers.stall import Stall
 from dasvrda._drivers.state import Report, State, Step
 from dasvrda._drivers.stationarity import has_gain_below_rounding, is_slope_rounding
+from dasvrda._drivers.unproven import estimated_error, recent_gain
 from dasvrda._drivers.working_set import lacks_features, on_all_features, with_exact_zeros
 
 
@@ -116,16 +117,32 @@ class Monitor:
     def _consider_check(self, state: State) -> None:
         occasion, estimate = self._occasion(state), self.checker.estimate
         is_spent = 0 < state.gain < state.spent_share * state.round_gain
-        if occasion is Occasion.USUAL and not (is_spent or self._seems_solved(state)):
+        recent = self._recent_gain(state)
+        may_do = recent < self.check_share * self.goal
+        if occasion is Occasion.USUAL and not (is_spent or may_do or self._seems_solved(state)):
             return
         finding = self._check(state, occasion)
-        if estimate <= self.goal:  # yet the check may have failed: look less often
+        if may_do and self.stop_reason is None:
+            self._stop_on_estimate(finding, recent)
+        if may_do or estimate <= self.goal:  # yet the check may have failed: look less often
             self.check_share *= tuning.CHECK_BACKOFF
         if self.stop_reason is not None:
             return
         if self._is_hopeless(state, finding, occasion):
             self._stop_if_within(finding, self.tolerance.required(finding.point))
             self.give_up(state, "stalled")
+
+    def _recent_gain(self, state: State) -> float:
+        """Infinite unless the run may stop on an estimate. Without a gap, it has its own."""
+        if not (self.tolerance.accepts_estimate and self.checker.has_gap):
+            return inf
+        return recent_gain(self.history, state.point.objective)
+
+    def _stop_on_estimate(self, finding: Finding, recent: float) -> None:
+        reference = self.goal / self.tolerance.tol
+        error = estimated_error(self.problem, finding.point, finding.gap, recent, reference)
+        if error <= self.goal and not finding.has_hidden_gain:
+            finding.error, self.stop_reason = error, "estimate"
 
     def _is_hopeless(self, state: State, finding: Finding, occasion: Occasion) -> bool:
         rounding = finding.point.rounding

@@ -80,6 +80,13 @@ HOPELESS_START = 1e3
 #: Thresholds this many times larger hold every selected coefficient at zero. (limit)
 PINNING = 1e60
 
+# Stopping without a proof.
+#: The recent steps are this share of all, and at least so many. (measured)
+RECENT_SHARE, LEAST_RECENT_STEPS = 0.25, 2
+#: The error is taken to be at least this share of the gap's square, in units of the objective.
+#: (measured)
+SQUARED_GAP_SHARE = 1e-3
+
 # The exact intercept.
 #: Its Newton steps end when one would gain less than this share of the loss. (rounding)
 EXACT_GAIN = 1e-24

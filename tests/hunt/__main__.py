@@ -4,6 +4,7 @@ import argparse
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 from tests.hunt.tables import SIZES, table_of
 from tests.hunt.verdict import verdict_on
@@ -11,10 +12,10 @@ from tests.hunt.verdict import verdict_on
 MOST_WARNED = 1e-3
 
 
-def examine(seed, size):
+def examine(seed, size, certify):
     table = table_of(seed, size)
     try:
-        return *verdict_on(table), table.surely_has_optimum
+        return *verdict_on(table, certify=certify), table.surely_has_optimum
     except Exception as error:
         return ("false error",), f"{table.story}: {error!r}", table.surely_has_optimum
 
@@ -25,10 +26,12 @@ def main():
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--size", choices=SIZES, help="only tables of this size")
     parser.add_argument("--jobs", type=int, help="processes; by default one for each core")
+    parser.add_argument("--uncertified", action="store_true", help="fit with certify=False")
     options = parser.parse_args()
     seeds, counts = range(options.first, options.first + options.count), Counter()
     with ProcessPoolExecutor(options.jobs) as pool:
-        verdicts = pool.map(examine, seeds, [options.size] * len(seeds), chunksize=20)
+        each = partial(examine, size=options.size, certify=not options.uncertified)
+        verdicts = pool.map(each, seeds, chunksize=20)
         for seed, (findings, details, has_optimum) in zip(seeds, verdicts, strict=True):
             counts.update(["problems", *findings])
             counts["with an optimum"] += has_optimum
