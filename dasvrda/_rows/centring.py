@@ -8,8 +8,10 @@ import numpy as np
 from dasvrda._rows.interface import Layout, Rows
 from dasvrda._types import Centre, Flags, Floats, Indices, where_true
 
-# Below this share of the mean square, a variance is mostly rounding unless it is taken again.
+# Below this share of the mean square, a variance is mostly rounding.
 CANCELLATION = 1e-6
+# Below this share it has lost four digits, and is taken again: `standardize` needs them.
+IMPRECISE = 1e-4
 # Up to this ratio of squared mean to variance, centring a sum afterwards loses two digits.
 MILD = 100.0
 
@@ -19,8 +21,8 @@ def centre_columns(
 ) -> Layout:
     means, squares = layout.columns.means[features], layout.columns.squares[features]
     variances = squares - means**2
-    if (variances < CANCELLATION * squares).any():
-        again = where_true(variances < CANCELLATION * squares)
+    if (variances < IMPRECISE * squares).any():
+        again = where_true(variances < IMPRECISE * squares)
         no = np.zeros(len(again), dtype=bool)
         residuals, about_means = moments_about(Centre(features[again], means[again], no, no))
         exact = about_means - residuals**2
