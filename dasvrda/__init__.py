@@ -20,6 +20,7 @@ from dasvrda._entry.functions.check_penalty import check_penalty
 from dasvrda._entry.functions.cv_path import cv_path
 from dasvrda._entry.functions.dask_arrays import dask_arrays
 from dasvrda._entry.functions.path import path
+from dasvrda._entry.functions.path_many import path_many
 from dasvrda._entry.functions.solve import solve
 from dasvrda._entry.functions.solve_many import solve_many
 from dasvrda._entry.functions.stage import stage
@@ -52,6 +53,7 @@ __all__ = [
     "cv_path",
     "dask_arrays",
     "path",
+    "path_many",
     "restart_interval",
     "solve",
     "solve_many",

@@ -8,11 +8,12 @@ and leaves if it is done, or would finish sooner alone.
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from dasvrda._drivers import tuning
+from dasvrda._drivers.gram_targets import SharedGram, solve_by_gram
 from dasvrda._drivers.history import History
 from dasvrda._drivers.method import Method, sets_stages
 from dasvrda._drivers.newton.factorised import FactorisedNewton
@@ -25,7 +26,6 @@ from dasvrda._drivers.start import Start, tolerances_of_outputs
 from dasvrda._drivers.state import Report, State
 from dasvrda._drivers.stopping import Monitor
 from dasvrda._drivers.tolerance import Tolerance
-from dasvrda._drivers.views.by_gram import ByGram, Gram
 from dasvrda._drivers.views.choice import gram_pays
 from dasvrda._drivers.working_set import choose_features
 from dasvrda._model.penalty_model import PenaltyModel, SelectingPenalty
@@ -47,32 +47,41 @@ class Member(NamedTuple):
 class Sharing:
     """What the groups of one call have in common."""
 
-    #: How many problems have the same weights, and so the same `gram`.
-    n_alike: int
-    gram: Gram | None = None
+    gram: SharedGram
     is_stopped: bool = False
 
 
+class Penalties(Protocol):
+    """Those of a group's problems, by their places in it."""
+
+    are_alike: bool
+
+    def of_one(self, place: int) -> PenaltyModel: ...
+
+    def of_several(self, places: list[int]) -> PenaltyModel:
+        """For the problem whose outputs they are."""
+
+
 class Group:
-    """`penalty_for` gives the penalty on so many problems."""
+    """Problems whose penalties differ must all start at zero."""
 
     def __init__(
         self,
         method: Method,
         randomness: Randomness,
-        penalty_for: Callable[[int], PenaltyModel],
+        penalties: Penalties,
         new_history: Callable[[], History],
         sharing: Sharing,
     ) -> None:
         self.method, self.randomness, self.sharing = method, randomness, sharing
-        self.penalty_for, self.penalty, self.new_history = penalty_for, penalty_for(1), new_history
+        self.penalties, self.new_history = penalties, new_history
         self.may_begin_with_newton = method.newton and not sets_stages(method)
 
     def solve(self, joint: Problem, start: Start, tolerance: Tolerance) -> Finished:
         """Each problem's place among the outputs, and its outcome; in the order of finishing.
         `tolerance` is the joint problem's."""
-        self.joint, self.point = joint, start.point
-        tolerances = tolerances_of_outputs(joint, self.penalty, start.null, tolerance)
+        self.joint, self.point, penalty = joint, start.point, self.penalties.of_one(0)
+        tolerances = tolerances_of_outputs(joint, penalty, start.null, tolerance)
         self.members = [
             Member(place, own, self._history(start.passes)) for place, own in enumerate(tolerances)
         ]
@@ -81,8 +90,8 @@ class Group:
         may_take_newton = may_take_newton and tolerance.tol > 0 and not self.sharing.is_stopped
         if may_take_newton and self._is_one_ridge():
             yield from self._judge_each(self._share_a_round(by_newton=True))
-        if self.members and may_take_newton and (gram := self._gram()) is not None:
-            yield from self._solve_each_by_gram(gram)
+        if self.members and may_take_newton and self.sharing.gram.suits(self.joint.rows, penalty):
+            yield from self._solve_each_by_gram()
         if self.members:
             is_worth_sharing = not self._is_better_alone(self._state(0), self.members[0].history)
         while self.members:
@@ -97,7 +106,12 @@ class Group:
 
     def _keep(self, outputs: list[int]) -> None:
         if 0 < len(outputs) < len(self.members):
-            self.joint, self.point = self._part(outputs, self.penalty_for(len(outputs)))
+            places = [self.members[output].place for output in outputs]
+            is_one = len(places) == 1
+            penalty = (
+                self.penalties.of_one(*places) if is_one else self.penalties.of_several(places)
+            )
+            self.joint, self.point = self._part(outputs, penalty)
         self.members = [self.members[output] for output in outputs]
 
     def _part(self, outputs: list[int], penalty: PenaltyModel) -> tuple[Problem, Point]:
@@ -108,7 +122,8 @@ class Group:
         return problem, problem.point(self.point.x.take(outputs, axis=1), evaluation)
 
     def _state(self, output: int) -> State:
-        return State(*self._part([output], self.penalty), self.members[output].tolerance)
+        place, tolerance, _ = self.members[output]
+        return State(*self._part([output], self.penalties.of_one(place)), tolerance)
 
     def _states_without_rows(self) -> Iterator[State]:
         """Of a squared loss, for which a value and a gradient are nearly always enough."""
@@ -122,43 +137,28 @@ class Group:
 
         for output, member in enumerate(self.members):
             rows = deferred_rows(layout, partial(rows_of, output))
-            problem = Problem(rows, self.penalty)
+            problem = Problem(rows, self.penalties.of_one(member.place))
             evaluation = Evaluation(losses[output], gradients[output], 1.0, None)
             yield State(problem, problem.point(xs[output], evaluation), member.tolerance)
 
     def _is_one_ridge(self) -> bool:
         """Whether one Newton step solves all the problems, and for less than stages would."""
         joint = self.joint
-        if not (joint.is_quadratic and joint.has_gap) or len(self.members) == 1:
+        if not (joint.is_quadratic and joint.has_gap and self.penalties.are_alike):
+            return False
+        if len(self.members) == 1:
             return False
         step = ridge_step_for(joint)
         if step is None or isinstance(step, WideRidgeNewton):
             return step is not None
-        return gram_pays(joint.rows, self.sharing.n_alike)
+        return gram_pays(joint.rows, self.sharing.gram.n_problems)
 
-    def _gram(self) -> Gram | None:
-        """If it can stand in for the rows, and pays."""
-        sharing, joint, size = self.sharing, self.joint, len(self.point.x)
-        if sharing.n_alike == 1 or not isinstance(self.penalty, SelectingPenalty):
-            return None
-        is_tall = size <= min(joint.layout.n_rows, tuning.MOST_COEFFICIENTS)
-        if sharing.gram is None and is_tall and gram_pays(joint.rows, sharing.n_alike):
-            single = self._state(0)
-            everything = np.ones((size, 1), dtype=bool)
-            sharing.gram = Gram(single.problem.rows.hessian(single.point.evaluation, everything, 0))
-        return sharing.gram
-
-    def _solve_each_by_gram(self, gram: Gram) -> Finished:
-        for state, member in zip(self._states_without_rows(), self.members, strict=True):
-            point, history = state.point, member.history
-            tolerated = tuning.CLOSE_OBJECTIVES * member.tolerance.at_zero
-            view = ByGram(state.problem.rows, gram, point.x, point.evaluation, tolerated, False)
-            history.book(1)
+    def _solve_each_by_gram(self) -> Finished:
+        gram = self.sharing.gram.of(self.joint.rows, self.point.evaluation)
+        states = self._states_without_rows()
+        for state, (place, _, history) in zip(states, self.members, strict=True):
             history.is_interrupted = self.sharing.is_stopped
-            yield (
-                member.place,
-                Solver(self.method, self.randomness, view=view).solve(state, history),
-            )
+            yield place, solve_by_gram(gram, state, history, self.method, self.randomness)
         self.members = []
 
     def _share_a_round(self, *, by_newton: bool) -> Report:
@@ -174,6 +174,7 @@ class Group:
             sum(each.at_constant for each in tolerances),
             tolerances[0].may_separate,
         )
+        joint_tolerance.accepts_estimate = tolerances[0].accepts_estimate
         method = replace(self.method, newton=by_newton)
         solver = Solver(method, self.randomness, newton_only=by_newton)
         outcome = solver.solve(State(self.joint, self.point, joint_tolerance), history)
@@ -215,7 +216,7 @@ class Group:
     def _is_better_alone(self, state: State, history: History) -> bool:
         """Alone, a problem has Newton steps, and a working set and draws of its own."""
         problem, layout = state.problem, state.problem.layout
-        if len(self.members) < tuning.LEAST_SHARING:
+        if len(self.members) < tuning.LEAST_SHARING or not self.penalties.are_alike:
             return True
         if history.passes > tuning.MOST_SHARED_PASSES or history.spare_passes() < 3:
             return True

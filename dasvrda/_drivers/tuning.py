@@ -250,6 +250,8 @@ MOST_KEPT_COEFFICIENTS = 1 << 20
 # Problems that share their stages.
 #: The most in a group, and the memory that the groups in hand may take. (limit)
 MOST_SHARING, SHARING_BYTES = 256, 1 << 30
+#: The memory that the Gram matrix of many targets may take. (limit)
+MOST_BYTES_OF_GRAM = 1 << 31
 #: Fewer than this gain too little from sharing. (measured)
 LEAST_SHARING = 3
 #: The passes of the first round, and those after which a problem goes on alone. (measured)

@@ -35,7 +35,7 @@ def fold_paths(
         batch = slice(first, first + FOLDS_AT_ONCE)
         weights = np.array([weights_on(fold.train, n_rows, job.weights) for fold in folds[batch]]).T
         paths_by_piece = [
-            _path_many(
+            dasvrda.path_many(
                 X,
                 job.y,
                 job.loss,
@@ -48,12 +48,3 @@ def fold_paths(
         ]
         for paths in zip(*paths_by_piece, strict=True):
             yield Models.of(job, n_features, pieces, list(paths))
-
-
-def _path_many(
-    X: Any, y: Any, loss: Any, penalties: list[Any], *, sample_weight: Floats, **keywords: Any
-) -> list[dasvrda.Path]:
-    return [
-        dasvrda.path(X, y, loss, penalty, sample_weight=weights, **keywords)
-        for penalty, weights in zip(penalties, sample_weight.T, strict=True)
-    ]

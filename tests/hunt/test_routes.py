@@ -11,17 +11,6 @@ from tests.hunt.routes.optimum import optimum
 from tests.hunt.routes.problems import TRAITS, problem_of
 from tests.hunt.routes.trial import NAMES, Trial
 
-# What the solver does not yet offer, or gets wrong.
-WAITING = (
-    "standardized_by_hand",
-    "exclude",
-    "path_many",
-    "target_without_a_best_intercept",
-    "sparse",
-    "standardize",
-    "certify",
-)
-
 
 def assert_agreement(trial):
     assert not trial.disagreements, "\n".join(map(str, trial.disagreements))
@@ -29,12 +18,12 @@ def assert_agreement(trial):
 
 @pytest.mark.parametrize("seed", range(90))
 def test_random_routes_agree(seed):
-    assert_agreement(Trial(seed, WAITING).run())
+    assert_agreement(Trial(seed).run())
 
 
-@pytest.mark.parametrize("name", [name for name in NAMES if name not in WAITING])
+@pytest.mark.parametrize("name", NAMES)
 def test_routes_through_each_trait_and_step_agree(name):
-    trials = (Trial(seed, WAITING) for seed in range(1000, 5000))
+    trials = (Trial(seed) for seed in range(1000, 5000))
     passing_through = list(islice((trial for trial in trials if trial.follow(0, name)), 2))
     assert len(passing_through) == 2
     for trial in passing_through:
@@ -47,7 +36,7 @@ def test_every_estimator_has_a_route():
 
 
 def kinds_found(entry):
-    trials = [Trial(seed, WAITING) for seed in range(12)]
+    trials = [Trial(seed) for seed in range(12)]
     for trial in trials:
         trial.follow(0, entry)
     return {disagreement.kind for trial in trials for disagreement in trial.disagreements}

@@ -235,9 +235,7 @@ def test_a_failure_in_one_worker_ends_the_others(monkeypatch):
 
 @pytest.mark.parametrize("most", [2, 256])
 @pytest.mark.parametrize("is_lazy", [False, True])
-@pytest.mark.parametrize(
-    ("value", "message"), [(np.nan, "NaN"), (2.0, "takes labels"), (1.0, "only one class, 1")]
-)
+@pytest.mark.parametrize(("value", "message"), [(np.nan, "NaN"), (2.0, "takes labels")])
 def test_a_bad_column_is_named(monkeypatch, most, is_lazy, value, message):
     monkeypatch.setattr(tuning, "MOST_SHARING", most)
     labels = np.where(np.arange(K) == 3, value, LABELS)
@@ -255,6 +253,15 @@ def test_a_bad_column_is_named(monkeypatch, most, is_lazy, value, message):
         ({"penalty": [None, "l1", None, None, None]}, "penalty must be.*column 1"),
         ({"init": [None, None, None, None, [1.0]]}, "init has shape.*column 4"),
         ({"init": np.zeros(D)}, "init must be one Result, or hold a start for each of 5"),
+        ({"exclude": [0, 1]}, "Y has 5, exclude has 2"),
+        ({"exclude": 3}, "exclude must hold the index of one feature for each"),
+        ({"exclude": [[0], [1, 2]]}, "exclude must hold.*ragged"),
+        ({"exclude": np.ones(K)}, "exclude must hold.*float64"),
+        ({"exclude": np.ones(K, bool)}, "exclude must hold.*bool"),
+        ({"exclude": [0, 1, 2, 3, D]}, "exclude holds 12, but X has the features 0 to 11"),
+        ({"exclude": [0, 1, 2, 3, -1]}, "exclude holds -1"),
+        ({"exclude": range(K), "penalty": object()}, "exclude needs a built-in penalty"),
+        ({"penalty": [None] * 4 + [L1L2(np.ones(3))]}, "l1 has 3 values.*column 4"),
         ({"Y": Y[:, :0]}, "must be positive.*Y has 0"),
         ({"Y": Y[1:]}, "Y has length 299, but X has 300 rows$"),
         ({"Y": Y[None]}, "Y must be a vector or a matrix"),

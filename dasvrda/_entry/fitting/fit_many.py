@@ -1,24 +1,30 @@
 """The way from `solve_many` to the drivers: a group of problems at a time, on each worker."""
 
-from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from dasvrda._drivers import tuning
+from dasvrda._drivers.gram_targets import SharedGram, solve_by_gram, start_of_column
 from dasvrda._drivers.many import Group, Sharing
-from dasvrda._drivers.progress import Progress
+from dasvrda._drivers.method import sets_stages
+from dasvrda._drivers.outcome import Outcome
+from dasvrda._drivers.problem import Problem
+from dasvrda._drivers.progress import Callback, Progress
 from dasvrda._drivers.start import Start
 from dasvrda._entry.fitting.display import ProgressLine
 from dasvrda._entry.fitting.fit import Fit
+from dasvrda._entry.fitting.own_penalties import OwnPenalties
+from dasvrda._entry.fitting.saturated import Saturated
+from dasvrda._entry.fitting.workers import in_order
 from dasvrda._entry.inputs.options import Options, randomness_of, thread_limit
 from dasvrda._entry.inputs.problems import Problems
 from dasvrda._entry.inputs.source import Source
 from dasvrda._entry.results.types import Result
-from dasvrda._model.penalties import CompiledPenalty, penalty_model_of
-from dasvrda._model.penalty_model import PenaltyModel
-from dasvrda._rows.interface import Layout
+from dasvrda._rows.deferred import deferred_rows
+from dasvrda._rows.interface import Rows
+from dasvrda._rows.memory import MemoryRows
 
 
 class FitMany:
@@ -26,40 +32,27 @@ class FitMany:
 
     def __init__(self, problems: Problems, options: Options, line: ProgressLine) -> None:
         self.problems, self.options, self.line = problems, options, line
-        self.sharing = Sharing(problems.count if problems.share_weights else 1)
+        self.generator = randomness_of(options.random_state).generator
+        self.n_threads = thread_limit(options.n_threads)
+        self.sharing = Sharing(SharedGram(problems.count if problems.share_weights else 1))
         self.results: dict[int, Result] = {}
         self.failures: dict[int, str] = {}
 
     def run(self) -> None:
-        problems, n_threads = self.problems, thread_limit(self.options.n_threads)
-        groups = problems.groups(n_threads if self._gains_from_workers() else 1)
-        n_workers = min(n_threads, len(groups)) if self._gains_from_workers() else 1
-        for columns in groups[1:]:  # rather now than after hours
-            problems.check(columns, has_intercept=bool(self.options.fit_intercept))
-        is_watched = n_workers > 1 or self.options.callback is not None
-        options = replace(
-            self.options,
-            n_threads=n_threads // n_workers,
-            callback=self._should_stop if is_watched else None,
-        )
-        generator = randomness_of(options.random_state).generator
-        seeds = generator.integers(2**63, size=len(groups)).tolist()
-        orders = [
-            (columns, replace(options, random_state=seed))
-            for columns, seed in zip(groups, seeds, strict=True)
-        ]
-        if n_workers == 1:
-            for order in orders:
-                self._fit(*order)
-            return
-        workers = ThreadPoolExecutor(n_workers, "dasvrda")
-        try:
-            for future in as_completed([workers.submit(self._fit, *order) for order in orders]):
-                future.result()
-            workers.shutdown()
-        finally:  # after an error or Ctrl-C, each ends with the step that it is taking
-            self.sharing.is_stopped = True
-            workers.shutdown(wait=False, cancel_futures=True)
+        problems = self.problems
+        for column in problems.check(has_intercept=self.options.fit_intercept):
+            self.results[column] = problems.naming([column], self._saturated)
+        if problems.targets_are_features:
+            self._fit_features_by_gram()
+        columns = [column for column in range(problems.count) if column not in self.results]
+        n_workers = self.n_threads if self._gains_from_workers() else 1
+        groups = problems.groups(columns, n_workers)
+        seeds = self.generator.integers(2**63, size=len(groups)).tolist()
+
+        def fit_group(index: int, n_threads: int, stop: Callback | None) -> None:
+            self._fit(groups[index], self._options(n_threads, seeds[index], stop))
+
+        list(in_order(fit_group, len(groups), n_workers, self.n_threads))
 
     def _gains_from_workers(self) -> bool:
         """Threads that each take their own problems never wait for each other, unless for the
@@ -70,37 +63,73 @@ class FitMany:
         may_have_gram = problems.loss.is_quadratic and X.shape[1] < tuning.MOST_COEFFICIENTS
         return (
             self.options.callback is None
-            and problems.loss.is_built_in
-            and all(isinstance(penalty, CompiledPenalty | None) for penalty in problems.penalties)
+            and problems.are_built_in
             and not (may_have_gram and problems.share_weights)
         )
 
-    def _should_stop(self, progress: Progress) -> bool:
-        if self.options.callback is not None and self.options.callback(progress):
-            self.sharing.is_stopped = True
-        return self.sharing.is_stopped
+    def _options(self, n_threads: int, seed: int, stop: Callback | None) -> Options:
+        """A request to stop, the user's or that of the pool of workers, holds for all problems."""
+        asks_to_stop, sharing = stop or self.options.callback, self.sharing
+
+        def should_stop(progress: Progress) -> bool:
+            if asks_to_stop is not None and asks_to_stop(progress):
+                sharing.is_stopped = True
+            return sharing.is_stopped
+
+        callback = None if asks_to_stop is None else should_stop
+        return replace(self.options, n_threads=n_threads, random_state=seed, callback=callback)
+
+    def _saturated(self, columns: list[int]) -> Result:
+        return Saturated(self.problems, columns[0], self.options).result()
 
     def _fit(self, columns: list[int], options: Options) -> None:
-        problems, line = self.problems, self.line
-        with np.errstate(all="ignore"):
-            fit, start = problems.naming(columns, partial(self._set_up, options))
-            penalty_for = partial(_penalty_for, problems.penalties[columns[0]], fit.rows.layout)
-            new_history = partial(fit.history, line)
-            group = Group(fit.method, fit.randomness, penalty_for, new_history, self.sharing)
-            for place, outcome in group.solve(fit.problem, start, fit.tolerance(start.null)):
-                self.results[columns[place]] = result = fit.builder.result(outcome)
-                if warning := outcome.warning():
-                    self.failures[columns[place]] = warning
-                if line.is_shown:
-                    line.prefix = f"solved {len(self.results)}/{problems.count}  "
-                    line.show(Progress(*result.history[-1].item()))
+        fit, start = self.problems.naming(columns, partial(self._set_up, options))
+        penalties = OwnPenalties(self.problems, columns, fit)
+        new_history = partial(fit.history, self.line)
+        group = Group(fit.method, fit.randomness, penalties, new_history, self.sharing)
+        for place, outcome in group.solve(fit.problem, start, fit.tolerance(start.null)):
+            self._keep(columns[place], fit, outcome)
 
     def _set_up(self, options: Options, columns: list[int]) -> tuple[Fit, Start]:
         problems, penalty = self.problems, self.problems.penalties[columns[0]]
         fit = Fit(problems.take(columns), problems.loss_of(columns), penalty, options)
+        if problems.exclusions is not None and len(columns) == 1:
+            fit.problem = Problem(fit.problem.rows, OwnPenalties(problems, columns, fit).of_one(0))
         return fit, fit.start(problems.init_of(columns))
 
+    def _fit_features_by_gram(self) -> None:
+        """Targets that are the columns of X. Any that this leaves out are fitted as usual."""
+        problems, shared = self.problems, self.sharing.gram
+        columns = [column for column in range(problems.count) if problems.starts_at_zero(column)]
+        options = self._options(self.n_threads, int(self.generator.integers(2**63)), None)
+        if len(columns) < 2 or options.tol == 0 or options.max_passes < 4:
+            return
+        fit, start = problems.naming(columns[:1], partial(self._set_up, options))
+        rows, penalties = fit.rows, OwnPenalties(problems, columns, fit)
+        takes_newton_steps = fit.method.newton and not sets_stages(fit.method)
+        unit = fit.problem.unit  # without zeros, one factor serves all targets of a group
+        if not (takes_newton_steps and unit.makes_zeros and shared.suits(rows, unit)):
+            return
+        gram = shared.of(rows, start.point.evaluation)
 
-def _penalty_for(penalty: object, layout: Layout, n_problems: int) -> PenaltyModel:
-    n_outputs = layout.loss.n_outputs if layout.loss.couples_outputs else n_problems
-    return penalty_model_of(penalty, (layout.n_features, n_outputs))
+        def rows_of(column: int) -> Rows:
+            assert isinstance(rows, MemoryRows)
+            targets = np.array(problems.take([column]).y, dtype=float).ravel()
+            return rows.with_responses(rows.responses._replace(targets=targets), rows.layout.loss)
+
+        for place, column in enumerate(columns):
+            own_rows = deferred_rows(rows.layout, partial(rows_of, column))
+            problem = Problem(own_rows, penalties.of_one(place))
+            if (state := start_of_column(problem, gram, column, options.tol)) is not None:
+                state.tolerance.accepts_estimate = not options.certify
+                history = fit.history(self.line)
+                outcome = solve_by_gram(gram, state, history, fit.method, fit.randomness)
+                self._keep(column, fit, outcome)
+
+    def _keep(self, column: int, fit: Fit, outcome: Outcome) -> None:
+        self.results[column] = result = fit.builder.result(outcome)
+        if warning := outcome.warning():
+            self.failures[column] = warning
+        if self.line.is_shown:
+            self.line.prefix = f"solved {len(self.results)}/{self.problems.count}  "
+            self.line.show(Progress(*result.history[-1].item()))

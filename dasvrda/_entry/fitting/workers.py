@@ -19,14 +19,18 @@ def in_order(task: Task[Answer], count: int, n_workers: int, n_threads: int) -> 
     n_workers, is_over = min(n_workers, count, n_threads), threading.Event()
 
     def run(index: int) -> Answer:
-        with np.errstate(all="ignore"):  # which a new thread does not inherit
-            return task(index, n_threads // n_workers, lambda _: is_over.is_set())
+        try:
+            with np.errstate(all="ignore"):  # which a new thread does not inherit
+                return task(index, n_threads // n_workers, lambda _: is_over.is_set())
+        except BaseException:  # it is raised in its turn, so the earlier tasks should not linger
+            is_over.set()
+            raise
 
     if n_workers <= 1:
         for index in range(count):
             yield task(index, n_threads, None)
         return
-    pool = ThreadPoolExecutor(n_workers)
+    pool = ThreadPoolExecutor(n_workers, "dasvrda")
     try:
         yield from pool.map(run, range(count))
     except BaseException:  # Ctrl-C must not wait: each thread stops after its current step

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from dasvrda._drivers.method import Method
@@ -24,10 +25,14 @@ def solve_many(
     loss: str | Loss,
     penalty: Penalty | Sequence[Penalty | None] | None = None,
     *,
+    exclude: ArrayLike | None = None,
+    sparse: bool = False,
     fit_intercept: bool = False,
+    standardize: bool = False,
     sample_weight: ArrayLike | None = None,
     offset: ArrayLike | None = None,
     tol: float = 1e-6,
+    certify: bool = True,
     max_passes: float = 10_000,
     init: ArrayLike | Result | Sequence[ArrayLike | Result | None] | None = None,
     method: Method | None = None,
@@ -43,21 +48,32 @@ def solve_many(
     and `penalty` are each one for all problems, or one for each.
 
     Problems with the same weights and the same `L1L2` share their passes and mini-batches, and
-    leave as they converge. With the squared loss and few features, they share one Gram matrix.
-    They are taken a group at a time, so memory does not grow with their number.
+    leave as they converge. With the squared loss they share one Gram matrix where that pays,
+    whatever their penalties. They are taken a group at a time, so only the results take memory that
+    grows with their number. With `sparse`, that follows the non-zero coefficients.
 
     Parameters
     ----------
     X, loss
         As in `solve`.
     Y : array-like, sparse matrix or Dask array of shape (n_rows, n_problems) or (n_rows,)
-        The targets, with a column for each problem.
+        The targets, with a column for each problem. With `fit_intercept`, a column with one class
+        or with only counts of zero has no best intercept. It gets zero coefficients, and an
+        intercept at which its loss is at most `tol` times that at zero. That needs a built-in
+        penalty which allows zero.
     penalty : Penalty or list of Penalty, optional
         The penalties.
+    exclude : array-like of int of shape (n_problems,), optional
+        For each problem, the index of a feature that is held at zero. The penalty must be built in.
+        ``solve_many(A, A, ..., exclude=range(d))`` regresses each column of A on the others.
+    sparse : bool, default=False
+        Whether each `coef` is a ``csr_array``, of shape (1, n_features) for one output.
+    standardize : bool, default=False
+        As in `solve`, with each problem's own weights.
     sample_weight, offset : array-like of shape (n_rows, n_problems) or (n_rows,), optional
         As in `solve`. A weight of zero leaves a row out, so columns of 0 and 1 make folds. The
         multinomial loss has one `offset` for all problems, with a column for each class.
-    tol, max_passes
+    tol, certify, max_passes
         As in `solve`, for each problem.
     init : Result, or list of array-like or Result, optional
         One start for all problems, or one for each.
@@ -94,16 +110,15 @@ def solve_many(
         n_threads=n_threads,
         random_state=random_state,
         callback=callback,
+        standardize=standardize,
+        certify=certify,
+        sparse=sparse,
     )
-    problems = Problems(Data(X, Y, sample_weight, offset), model_of(loss), penalty, init)
-    with ProgressLine(verbose) as line:
+    with np.errstate(all="ignore"), ProgressLine(verbose) as line:
+        data = Data(X, Y, sample_weight, offset)
+        problems = Problems(data, model_of(loss), penalty, init, exclude)
         fits = FitMany(problems, options, line)
         fits.run()
-    if warn and (failures := fits.failures):
-        column = min(failures)
-        message = (
-            f"dasvrda fell short on {len(failures)} of {problems.count} problems; "
-            f"that of column {column} {failures[column]}"
-        )
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    if warn and fits.failures:
+        warnings.warn(problems.summary_of(fits.failures), ConvergenceWarning, stacklevel=2)
     return [fits.results[column] for column in range(problems.count)]

@@ -1,7 +1,7 @@
-"""The arguments of `solve_many`, each of which is one for all problems or one for each."""
+"""The arguments of `solve_many` and `path_many`: each is one for all problems, or one for each."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -15,21 +15,28 @@ from dasvrda._drivers import tuning
 from dasvrda._entry.inputs.data import responses_of
 from dasvrda._entry.inputs.design import Design, is_on_dask, source_of
 from dasvrda._entry.inputs.given import Data
+from dasvrda._entry.inputs.kept_survey import KeptSurvey
 from dasvrda._entry.inputs.memory import bytes_for_shape
+from dasvrda._entry.inputs.responses import lacks_best_intercept
+from dasvrda._entry.inputs.source import Source
 from dasvrda._entry.results.types import Result
 from dasvrda._host import memory_limit
 from dasvrda._model.losses import LossModel
-from dasvrda._model.penalties import L1L2
+from dasvrda._model.penalties import L1L2, CompiledPenalty, penalty_model_of
 
 T = TypeVar("T")
 
 PUBLIC_NAMES = {"y": "Y", "sample_weight": "sample_weight", "offset": "offset"}
+BOUNDS = "lower", "upper"
 
 
 class Problems:
     """X is converted once. The other arrays stay as they are, and go a few columns at a time."""
 
-    def __init__(self, data: Data, loss: LossModel, penalty: Any, init: object) -> None:
+    def __init__(
+        self, data: Data, loss: LossModel, penalty: Any, init: object, exclude: Any = None
+    ) -> None:
+        y_is_X = data.y is (data.X.X if isinstance(data.X, Design) else data.X)
         data = _with_shapes(data) if is_on_dask(data.X) else data._replace(X=source_of(data.X, 1))
         arrays = {name: _as_array(PUBLIC_NAMES[name], getattr(data, name)) for name in PUBLIC_NAMES}
         self.data, self.loss = data._replace(**arrays), loss
@@ -48,32 +55,68 @@ class Problems:
         counts = {PUBLIC_NAMES[name]: _width(arrays[name]) for name in self.varying}
         is_list = isinstance(penalty, list | tuple | np.ndarray)
         counts |= {"penalty": len(penalty)} if is_list else {}
+        self.exclusions = None if exclude is None else _exclusions(exclude, self.shape[1])
+        counts |= {} if self.exclusions is None else {"exclude": len(self.exclusions)}
         if len(set(counts.values())) > 1 or 0 in counts.values():
             given = ", ".join(f"{name} has {count}" for name, count in counts.items())
             raise ValueError(f"the number of problems must be positive and agree, but {given}")
         self.count = max(counts.values(), default=1)
         self.penalties: list[Any] = list(penalty) if is_list else [penalty] * self.count
         self.inits = _inits(init, self.count)
+        self.kinds = _kinds_of(self.penalties)
+        self._allows_zero = self._check_penalties()
+        self.are_built_in = loss.is_built_in and all(map(_is_built_in, self.penalties))
 
-    def groups(self, n_workers: int) -> list[list[int]]:
-        """Those that can be one problem's outputs: with the same weights, and the same penalty,
-        which takes each coefficient alone. Large groups are cut, so that each worker has some."""
-        can_share = self.share_weights and self.loss.is_built_in and not self.loss.couples_outputs
-        keys = {id(penalty): penalty for penalty in self.penalties}  # hashing one reads its vectors
-        numbers: dict[object, int] = {}
-        number_of = {
-            key: numbers.setdefault(penalty, len(numbers))
-            for key, penalty in keys.items()
-            if can_share and isinstance(penalty, L1L2 | None)
-        }
-        alike = defaultdict(list)
-        for column, penalty in enumerate(self.penalties):
-            alike[number_of.get(id(penalty), -1 - column)].append(column)
+        X = self.data.X
+        if isinstance(X, Source) and self.share_weights and self.count > 1:
+            self.data = self.data._replace(X=KeptSurvey(X))
+        #: Whether each is the least squares of a column of X, which X's Gram matrix describes.
+        self.targets_are_features = (
+            y_is_X and isinstance(X, Source) and X.encoding is None and "y" in self.varying
+        ) and (loss.is_quadratic and self.share_weights and self.data.offset is None)
+
+    def _check_penalties(self) -> dict[int, bool]:
+        """For each kind, whether it is built in and allows all coefficients to be zero."""
+        allows_zero, shape = {}, (self.shape[1], 1)
+
+        def check(columns: list[int]) -> bool:
+            penalty = self.penalties[columns[0]]
+            if _is_built_in(penalty):
+                model = penalty_model_of(penalty, shape)
+                is_bounded = any(getattr(penalty, end, None) is not None for end in BOUNDS)
+                return not (is_bounded and model.project(np.zeros(shape)).any())
+            if self.exclusions is not None:
+                raise ValueError(
+                    "exclude needs a built-in penalty: yours can hold a feature itself"
+                )
+            return False
+
+        for kind in dict.fromkeys(self.kinds):
+            allows_zero[kind] = self.naming([kind], check)
+        return allows_zero
+
+    def starts_at_zero(self, column: int) -> bool:
+        """Whether it has an elastic net, and a start that does not depend on that."""
+        is_net = isinstance(self.penalties[column], L1L2 | None)
+        return is_net and self._allows_zero[self.kinds[column]] and self.inits[column] is None
+
+    def groups(self, columns: list[int], n_workers: int) -> list[list[int]]:
+        """Those that can be one problem's outputs: with the same weights, and with elastic nets,
+        which take each coefficient alone. Large groups are cut, so that each worker has some."""
+        alike, n_of_kind = defaultdict(list), Counter(self.kinds)
+        for column in columns:
+            kind, key = self.kinds[column], ("alone", column)
+            if self._can_be_outputs and isinstance(self.penalties[column], L1L2 | None):
+                if self.exclusions is None and n_of_kind[kind] >= tuning.LEAST_SHARING:
+                    key = "same penalty", kind
+                elif self.starts_at_zero(column):
+                    key = "same start", 0
+            alike[key].append(column)
         groups, most = [], self._most_in_a_group(n_workers)
-        for columns in alike.values():
-            n_runs = max(1, min(n_workers, len(columns) // tuning.LEAST_FOR_A_WORKER))
-            n_groups = min(n_runs * math.ceil(len(columns) / most / n_runs), len(columns))
-            groups += [group.tolist() for group in np.array_split(columns, n_groups)]
+        for members in alike.values():
+            n_runs = max(1, min(n_workers, len(members) // tuning.LEAST_FOR_A_WORKER))
+            n_groups = min(n_runs * math.ceil(len(members) / most / n_runs), len(members))
+            groups += [group.tolist() for group in np.array_split(members, n_groups)]
         return groups
 
     def _most_in_a_group(self, n_workers: int) -> int:
@@ -100,17 +143,55 @@ class Problems:
         if len(inits) == 1 or all(init is None for init in inits):
             return inits[0]
         zeros = np.zeros(self.shape[1])
-        coefs = [zeros if init is None else getattr(init, "coef", init) for init in inits]
-        return floats("init", coefs)
+        coefs: list[Any] = [
+            zeros if init is None else getattr(init, "coef", init) for init in inits
+        ]
+        return floats(
+            "init", [coef.toarray().ravel() if _is_sparse(coef) else coef for coef in coefs]
+        )
 
-    def check(self, columns: list[int], *, has_intercept: bool) -> None:
-        """Refuse bad labels, weights and offsets. On Dask that would cost a reading of them."""
-        if not is_on_dask(self.data.X):
-            self.naming(columns, partial(self._responses, has_intercept))
+    def check(self, *, has_intercept: bool) -> list[int]:
+        """Refuse bad labels, weights and offsets now, and not after hours. On Dask that would cost
+        a reading of them. Return the columns that have no best intercept, and so get a constant."""
+        if self.targets_are_features:  # the survey of X checks them
+            return []
+        saturated, width = [], self._most_in_a_group(1) if self._can_be_outputs else 1
+        for first in range(0, self.count, width):
+            columns = list(range(first, min(first + width, self.count)))
+            lacking = self._without_best_intercept(columns) if has_intercept else []
+            saturated += lacking
+            columns = [column for column in columns if column not in lacking]
+            # A first group is checked soon enough by its fit.
+            if columns and self.count > width and not is_on_dask(self.data.X):
+                self.naming(columns, partial(self._responses, has_intercept))
+        return saturated
+
+    @property
+    def _can_be_outputs(self) -> bool:
+        return self.share_weights and self.loss.is_built_in and not self.loss.couples_outputs
+
+    def _without_best_intercept(self, columns: list[int]) -> list[int]:
+        if not self.loss.target_range.extremes:
+            return []
+        _, y, weights, _ = self.take(columns)
+        lacks = lacks_best_intercept(self.loss, y, weights if np.ndim(weights) else None)
+        return [
+            column
+            for column, is_lacking in zip(columns, lacks, strict=True)
+            if is_lacking and self._allows_zero[self.kinds[column]]
+        ]
 
     def _responses(self, has_intercept: bool, columns: list[int]) -> object:
         loss = self.loss_of(columns)
         return responses_of(self.take(columns), self.shape, loss, has_intercept)
+
+    def summary_of(self, failures: dict[int, str]) -> str:
+        """The warning for these columns."""
+        column = min(failures)
+        return (
+            f"dasvrda fell short on {len(failures)} of {self.count} problems; "
+            f"that of column {column} {failures[column]}"
+        )
 
     def naming(self, columns: list[int], attempt: Callable[[list[int]], T]) -> T:
         """If the attempt on these columns is refused, say for which of them."""
@@ -127,6 +208,39 @@ class Problems:
         for half in columns[: len(columns) // 2], columns[len(columns) // 2 :]:
             self.naming(half, attempt)
         raise refusal
+
+
+def _is_built_in(penalty: object) -> bool:
+    return isinstance(penalty, CompiledPenalty | None)
+
+
+def _kinds_of(penalties: list[Any]) -> list[int]:
+    """For each penalty, the first column that has an equal one."""
+    by_identity: dict[int, int] = {}  # as hashing one reads its vectors
+    by_value: dict[object, int] = {}
+    for column, penalty in enumerate(penalties):
+        if id(penalty) not in by_identity:
+            is_hashable = _is_built_in(penalty)
+            by_identity[id(penalty)] = (
+                by_value.setdefault(penalty, column) if is_hashable else column
+            )
+    return [by_identity[id(penalty)] for penalty in penalties]
+
+
+def _exclusions(exclude: Any, n_features: int) -> list[int]:
+    expected = "exclude must hold the index of one feature for each problem"
+    try:
+        indices = np.asarray(exclude)
+    except ValueError as error:
+        raise ValueError(f"{expected}, but is ragged") from error
+    if indices.ndim != 1:
+        raise ValueError(f"{expected}, but has shape {indices.shape}")
+    if indices.size and indices.dtype.kind not in "iu":
+        raise TypeError(f"{expected}, but holds {indices.dtype}")
+    if (is_outside := (indices < 0) | (indices >= n_features)).any():
+        wrong = indices[is_outside][0]
+        raise ValueError(f"exclude holds {wrong}, but X has the features 0 to {n_features - 1}")
+    return list(indices.tolist())
 
 
 def _with_shapes(data: Data) -> Data:

@@ -1,0 +1,119 @@
+"""The way from `path_many` to the drivers: a path at a time, on each worker."""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import TypeVar
+
+from dasvrda._drivers import tuning
+from dasvrda._drivers.default_scales import default_range
+from dasvrda._drivers.progress import Callback, Progress
+from dasvrda._entry.fitting.display import ProgressLine
+from dasvrda._entry.fitting.fit import Fit
+from dasvrda._entry.fitting.fit_path import Grid, begin_path, fit_path, require_a_scale
+from dasvrda._entry.fitting.saturated import Saturated
+from dasvrda._entry.fitting.workers import in_order
+from dasvrda._entry.inputs.memory import bytes_for_shape, require_memory
+from dasvrda._entry.inputs.options import Options, randomness_of, thread_limit
+from dasvrda._entry.inputs.problems import Problems
+from dasvrda._entry.inputs.source import Source
+from dasvrda._entry.results.types import Path
+from dasvrda._host import memory_limit
+from dasvrda._types import Floats
+
+Answer = TypeVar("Answer")
+
+
+class FitPaths:
+    """After `run`, `paths` has an entry for each column, and `failures` for some."""
+
+    def __init__(
+        self, problems: Problems, options: Options, grid: Grid, line: ProgressLine
+    ) -> None:
+        self.problems, self.options, self.grid, self.line = problems, options, grid, line
+        generator = randomness_of(options.random_state).generator
+        self.seeds = generator.integers(2**63, size=problems.count).tolist()
+        self.n_threads = thread_limit(options.n_threads)
+        self.began, self.is_stopped = time.perf_counter(), False
+        self.paths: dict[int, Path] = {}
+        self.failures: dict[int, str] = {}
+
+    def run(self) -> None:
+        problems, grid = self.problems, self.grid
+        if not self.options.sparse:
+            what = f"without sparse=True, a list of {problems.count:,} paths"
+            require_memory(8 * problems.count * grid.size * problems.shape[1], what)
+        saturated = set(problems.check(has_intercept=self.options.fit_intercept))
+        columns = [column for column in range(problems.count) if column not in saturated]
+        scales = self._default_scales(columns) if grid.scales is None else grid.scales
+        self.grid = grid._replace(scales=scales)
+        for column in saturated:
+            self.paths[column] = Saturated(problems, column, self.options).path(scales)
+        for column, (path, shortfall) in zip(columns, self._each(self._path, columns), strict=True):
+            self.paths[column] = path
+            if shortfall:
+                self.failures[column] = shortfall
+
+    def _default_scales(self, columns: list[int]) -> Floats:
+        """Those of the problem whose own begin highest. Without any, the scales do not matter."""
+        return self.grid.between(*max(self._each(self._range, columns), default=(1.0, 1.0)))
+
+    def _range(self, column: int, fit: Fit) -> tuple[float, float]:
+        top, base, _ = default_range(
+            fit.problem,
+            fit.start(None),
+            fit.options.tol,
+            lambda: (fit.solver(), fit.history(ProgressLine(False))),
+        )
+        return top, base
+
+    def _path(self, column: int, fit: Fit) -> tuple[Path, str | None]:
+        scales, start = begin_path(fit, self.grid, self.problems.init_of([column]))
+        path, shortfall = fit_path(fit, scales, start, ProgressLine(False), self.grid.max_nonzero)
+        require_a_scale(path, self.grid.max_nonzero)
+        if self.line.is_shown:
+            last = path[int(path.scales.argmin())]
+            self.line.prefix = f"path {column + 1}/{self.problems.count}  "
+            seconds = time.perf_counter() - self.began
+            self.line.show(Progress(last.n_passes, seconds, last.objective, last.gap))
+        return path, shortfall
+
+    def _each(self, work: Callable[[int, Fit], Answer], columns: list[int]) -> Iterator[Answer]:
+        """The answers of that `work` on each column's own fit."""
+        problems = self.problems
+
+        def task(index: int, n_threads: int, stop: Callback | None) -> Answer:
+            column = columns[index]
+            options = replace(
+                self.options,
+                n_threads=n_threads,
+                random_state=self.seeds[column],
+                callback=stop or (None if self.options.callback is None else self._should_stop),
+            )
+
+            def attempt(_: list[int]) -> Answer:
+                fit = Fit(
+                    problems.take([column]), problems.loss, problems.penalties[column], options
+                )
+                fit.is_stopped = self.is_stopped
+                return work(column, fit)
+
+            return problems.naming([column], attempt)
+
+        return in_order(task, len(columns), self._n_workers(), self.n_threads)
+
+    def _should_stop(self, progress: Progress) -> bool:
+        assert self.options.callback is not None
+        self.is_stopped = self.is_stopped or bool(self.options.callback(progress))
+        return self.is_stopped
+
+    def _n_workers(self) -> int:
+        """Threads pay better on a path each than together on one, if there is memory for that.
+        With little work in a pass, or with a user's code, they would queue for the interpreter."""
+        problems, X = self.problems, self.problems.data.X
+        if not isinstance(X, Source) or X.matrix.n_stored < tuning.LEAST_STORED_FOR_WORKERS:
+            return 1
+        if self.options.callback is not None or not problems.are_built_in:
+            return 1
+        each = bytes_for_shape(*X.shape, 1) + 12 * X.matrix.n_stored  # with a copy of X
+        return int(max(1, min(self.n_threads, memory_limit() / 4 / each)))
