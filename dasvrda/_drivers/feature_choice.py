@@ -113,7 +113,7 @@ class Features:
 
     def _copy_out(self, choice: Choice) -> None:
         self.working = self.on_working = None
-        self.on_all.stages = self.steps.stages()  # whose set-up is as large as all features
+        self.on_all.stages = self.steps.stages(self.whole)  # frees a set-up for all features
         if choice.features is not None:
             self.working = WorkingSet(self.whole, choice.features)
             self.on_working = self.steps.schedule(self.working.problem, None)

@@ -1,13 +1,15 @@
 """The kinds of step that a working set gets."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from dasvrda._drivers.full_gradient import FullGradient, is_prox_the_main_cost
 from dasvrda._drivers.method import Method, sets_stages
 from dasvrda._drivers.newton.conjugate import ConjugateNewton
 from dasvrda._drivers.newton.factorised import FactorisedNewton
-from dasvrda._drivers.newton.row_space import RowSpaceNewton, suits_row_space
 from dasvrda._drivers.newton.ridge import ridge_step_for
+from dasvrda._drivers.newton.row_space import RowSpaceNewton, suits_row_space
 from dasvrda._drivers.newton.step import NewtonStep
 from dasvrda._drivers.problem import Problem
 from dasvrda._drivers.randomness import Randomness
@@ -40,12 +42,15 @@ class Steps:
         #: What the stages learn of their step size outlives a working set.
         self.step_control = StepControl(method, loss)
 
-    def stages(self) -> Step:
+    def stages(self, problem: Problem) -> Step:
+        """The steps on which convergence rests."""
+        if _leaves_stages_open(self.method) and is_prox_the_main_cost(problem):
+            return FullGradient(self.method)
         return Stages(self.method, self.step_control, self.randomness)
 
     def schedule(self, problem: Problem, view: View | None) -> Schedule:
         """For the rows and the penalty of that problem, at any scale."""
-        return Schedule(self.stages(), self._newton_steps(problem, view), self.stage_first)
+        return Schedule(self.stages(problem), self._newton_steps(problem, view), self.stage_first)
 
     def _newton_steps(self, problem: Problem, view: View | None) -> list[NewtonStep]:
         """In the order in which the schedule considers them."""
@@ -58,3 +63,9 @@ class Steps:
             if (for_ridge := ridge_step_for(problem)) is not None:
                 steps.append(for_ridge)
         return [*steps, FactorisedNewton(view), ConjugateNewton()]
+
+
+def _leaves_stages_open(method: Method) -> bool:
+    """Whether every setting that concerns only the stages is the default."""
+    general = dict.fromkeys(("working_set", "feature_steps", "centering", "newton"), True)
+    return replace(method, **general) == Method()  # type: ignore[arg-type]

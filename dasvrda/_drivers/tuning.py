@@ -247,6 +247,17 @@ MOST_TABLE_ENTRIES = 1 << 24
 #: For more, the kernel's state is freed after each stage, to make room for the full pass. (limit)
 MOST_KEPT_COEFFICIENTS = 1 << 20
 
+# Full-gradient steps.
+#: They replace the stages if all rows cost no more than so many calls of the prox. (timed)
+PROXES_PER_PASS = 20.0
+#: The iterations that a gap costs, and the fewest between two gaps. (timed)
+ITERATIONS_PER_GAP, LEAST_ITERATIONS = 5, 15
+#: The step size grows by this factor in each iteration. Once it is too long, it falls to this share
+#: of what the curvature allows. (timed)
+FULL_STEP_GROWTH, FULL_STEP_RETREAT = 1.1, 0.8
+#: Features whose steps lie within this factor get the same, which makes the prox cheaper. (limit)
+UNIFORM_STEPS = 1.5
+
 # Problems that share their stages.
 #: The most in a group, and the memory that the groups in hand may take. (limit)
 MOST_SHARING, SHARING_BYTES = 256, 1 << 30
@@ -275,6 +286,8 @@ PER_SWEPT_FEATURE = 1.5
 PER_STALE_FEATURE = 30.0
 PER_MISS, UNCACHED_COEFFICIENTS = 30.0, 1e6  # of a batch's feature, if there are so many
 PER_PYTHON_CALL = 25_000.0
+#: For each coefficient in a user's prox: if that is separable, and if not, as when it sorts.
+PER_SEPARABLE_ENTRY, PER_COUPLED_ENTRY = 5.0, 40.0
 PER_PASS = 300_000.0
 PER_COEFFICIENT = 20.0
 PER_MEETING = 1_200.0  # for each doubling of the threads

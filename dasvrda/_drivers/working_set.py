@@ -13,7 +13,6 @@ from dasvrda._drivers.intercept import with_exact_intercept
 from dasvrda._drivers.newton.factorised import most_nonzero
 from dasvrda._drivers.problem import Point, Problem
 from dasvrda._drivers.state import State
-from dasvrda._model.penalty_model import SelectingPenalty
 from dasvrda._rows.interface import Layout
 from dasvrda._types import Flags, Floats, Indices, where_true
 
@@ -30,7 +29,6 @@ class WorkingSet:
     """A copy of some columns. The coefficients of the others are zero."""
 
     def __init__(self, whole: Problem, features: Indices) -> None:
-        assert isinstance(whole.unit, SelectingPenalty)
         self.features, self.entries = features, _rows_of_x(whole.layout, features)
         self.problem = Problem(whole.rows.restrict(features), whole.unit.restrict(features))
 
@@ -85,16 +83,14 @@ def lacks_features(whole: Problem, point: Point, features: Indices | None) -> bo
 def choose_features(problem: Problem, point: Point, current: Indices | None) -> Choice:
     """The features for the next round: `current` itself, if it will do."""
     penalty, layout = problem.penalty, problem.layout
-    if not isinstance(penalty, SelectingPenalty) or not penalty.makes_zeros:
-        return EVERYTHING
-    if layout.n_features <= tuning.FIRST_WORKING_SET:
+    if not penalty.has_working_sets or layout.n_features <= tuning.FIRST_WORKING_SET:
         return EVERYTHING
     first_size = max(tuning.FIRST_WORKING_SET, math.isqrt(layout.n_stored))
-    norms, thresholds = penalty.gradient_norms(point.gradient[problem.features])
-    chosen = _nonzero_features(point, layout.n_features)
+    pulls = penalty.pulls(point.gradient[problem.features], tuning.NEAR_THRESHOLD)
+    chosen = _nonzero_features(point, layout.n_features) | (pulls == np.inf)
     n_support = int(np.count_nonzero(chosen))
-    candidates = where_true((norms > tuning.NEAR_THRESHOLD * thresholds) & ~chosen)
-    beyond = norms[candidates] - np.broadcast_to(thresholds, norms.shape)[candidates]
+    candidates = where_true((pulls > -np.inf) & ~chosen)
+    beyond = pulls[candidates]
     if current is not None and len(current) <= max(
         tuning.WORKING_SET_SLACK * (n_support + len(beyond)), first_size
     ):

@@ -134,9 +134,6 @@ class ElasticNet(SelectingPenalty):
             norms = np.abs(gradient)
         return norms[:, 0] if self.shape[1] == 1 else norms.max(axis=1), self.l1[:, 0]
 
-    def whole_groups(self, features: Flags) -> Flags:
-        return features
-
     def restrict(self, features: Indices) -> "ElasticNet":
         terms = self.terms if len(self.terms) == 1 else self.terms[features]
         return ElasticNet(terms, (len(features), self.shape[1]))

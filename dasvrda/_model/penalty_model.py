@@ -48,6 +48,9 @@ class PenaltyModel(ABC):
     makes_zeros: bool
     #: Whether the prox works on each feature alone, so that threads can share the features out.
     splits_by_feature: bool
+    #: Of a user's penalty: whether it says that it is separable, and the size of its arguments.
+    is_separable = False
+    n_given_to_user = 0
 
     @property
     @abstractmethod
@@ -120,6 +123,28 @@ class PenaltyModel(ABC):
     def lazy_terms(self) -> LazyTerms | None:
         return None
 
+    # Working sets. The methods are asked only of a penalty that has them.
+
+    @property
+    def has_working_sets(self) -> bool:
+        return False
+
+    def pulls(self, gradient: Floats, near: float) -> Floats:
+        """For each feature, were it at zero: how far the gradient is beyond what R can hold.
+
+        It is positive if the feature would move, and infinite if no working set may lack it. It is
+        minus infinity if the gradient is not even at the share `near` of moving it.
+        """
+        raise NotImplementedError
+
+    def whole_groups(self, features: Flags) -> Flags:
+        """These features, and those that cannot move without them."""
+        return features
+
+    def restrict(self, features: Indices) -> "PenaltyModel":
+        """R as a function of these features, with the others at zero."""
+        raise NotImplementedError
+
 
 class SelectingPenalty(PenaltyModel):
     """A penalty that holds a feature at zero until its gradient passes a threshold.
@@ -143,6 +168,18 @@ class SelectingPenalty(PenaltyModel):
     def excess(self, x: Floats, v: Floats) -> float:
         return excess(self.compiled, x, v, -1.0)
 
+    @property
+    def has_working_sets(self) -> bool:
+        return self.makes_zeros
+
+    def pulls(self, gradient: Floats, near: float) -> Floats:
+        norms, thresholds = self.gradient_norms(gradient)
+        return np.where(norms > self._nearness(near) * thresholds, norms - thresholds, -np.inf)
+
+    def _nearness(self, near: float) -> Floats | float:
+        """For each feature, what is as close to its threshold as that share is for one entry."""
+        return near
+
     @abstractmethod
     def gradient_norms(self, gradient: Floats) -> tuple[Floats, Floats]:
         """For each feature (or its group), the size of the gradient, and the threshold."""
@@ -158,10 +195,6 @@ class SelectingPenalty(PenaltyModel):
     @abstractmethod
     def face(self, x: Floats, gradient: Floats) -> Face:
         """The penalty as conjugate gradients see it."""
-
-    @abstractmethod
-    def whole_groups(self, features: Flags) -> Flags:
-        """These features, and those that cannot move without them."""
 
     @abstractmethod
     def restrict(self, features: Indices) -> "SelectingPenalty": ...

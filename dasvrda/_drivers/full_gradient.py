@@ -1,0 +1,123 @@
+"""Accelerated proximal gradient steps, for problems whose prox costs more than their rows.
+
+A stage calls the prox for every mini-batch. Where a pass costs little more than that call, the
+exact gradient is the better buy. This is FISTA (Beck and Teboulle 2009) with adaptive restarts
+(O'Donoghue and Candès 2015), arranged so that an iteration takes one pass and one prox:
+
+- The gradient at the point ahead is extrapolated just as that point is. For least squares this is
+  exact, and after a restart it is exact for any loss.
+- The prox yields a subgradient of R at its result, and so the objective's slope there. A move is
+  kept only if that slope still falls. By convexity the objective is then lower, with no call of
+  R's value.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dasvrda._drivers import costs, tuning
+from dasvrda._drivers.method import Method
+from dasvrda._drivers.problem import Problem
+from dasvrda._drivers.state import Report, State, Step
+from dasvrda._kernels.vectors import inner
+from dasvrda._rows.interface import Evaluation
+from dasvrda._types import Floats
+
+
+def is_prox_the_main_cost(problem: Problem) -> bool:
+    """On Dask a pass is a round trip, and so never cheap."""
+    layout, penalty = problem.layout, problem.unit
+    if penalty.is_built_in or layout.most_draws is not None:
+        return False
+    of_rows = layout.n_rows * costs.cost_of_row(layout, "sweep")
+    return of_rows <= tuning.PROXES_PER_PASS * costs.cost_of_own_prox(penalty)
+
+
+class Iterate(NamedTuple):
+    x: Floats
+    evaluation: Evaluation
+
+
+class FullGradient(Step):
+    """One step is a run of iterations, long enough that the gap after it costs a small share."""
+
+    def __init__(self, method: Method) -> None:
+        self.method = method
+        self.problem: Problem | None = None
+        self.n_iterations = 0  # at this scale
+        self.n_since_restart = 0
+
+    def cost(self, state: State) -> float:
+        problem = state.problem
+        return self._run_length() * (problem.cost_of_pass + costs.cost_of_own_prox(problem.unit))
+
+    def take(self, state: State) -> Report | None:
+        n_iterations = int(min(self._run_length(), state.spare_passes))
+        if n_iterations < 1:
+            return None
+        problem, start = state.problem, state.point
+        self.latest = Iterate(start.x, start.evaluation)
+        if self.problem is None:
+            self._set_up(problem, start.curvature)
+        if problem is not self.problem or state.last is None:
+            self.problem, self.n_iterations, self.n_since_restart = problem, 0, 0
+        for _ in range(n_iterations):
+            self._iterate(problem)
+        self.n_iterations += n_iterations
+        point = start if self.latest.x is start.x else problem.point(*self.latest)
+        report = Report("full_gradient", point, n_iterations)
+        report.step_size, report.batch_size = self.step_size, problem.layout.n_rows
+        return report
+
+    def _run_length(self) -> int:
+        """With the root of the iterations, as much is lost to gaps as by overshooting the goal."""
+        balanced = math.isqrt(2 * tuning.ITERATIONS_PER_GAP * self.n_iterations)
+        return max(balanced, tuning.LEAST_ITERATIONS)
+
+    def _set_up(self, problem: Problem, curvature: float) -> None:
+        """Steps go inversely with the columns' mean squares, as far as the prox lets them."""
+        layout = problem.layout
+        squares = layout.columns.squares
+        greatest = float(squares.max(initial=0)) or 1.0
+        steps = np.full(1, 1 / greatest)
+        if self.method.feature_steps:
+            steps = problem.unit.tie_steps(1 / np.where(squares > 1e-300, squares, greatest))
+        is_uniform = steps.max() <= tuning.UNIFORM_STEPS * steps.min()
+        self.feature_steps = (steps.min(keepdims=True) if is_uniform else steps)[:, None]
+        self.steps = layout.zeros() + 1  # the intercept's column is all ones
+        self.steps[problem.features] = self.feature_steps
+        self.step_size = 1 / curvature  # right for one column alone, and soon corrected
+
+    def _iterate(self, problem: Problem) -> None:
+        x, gradient = self.latest.x, self.latest.evaluation.gradient
+        ahead, gradient_ahead = x, gradient
+        if self.n_since_restart:
+            momentum = self.n_since_restart / (self.n_since_restart + 3)
+            ahead = x + momentum * (x - self.earlier.x)
+            gradient_ahead = gradient + momentum * (gradient - self.earlier.evaluation.gradient)
+
+        steps, features = self.step_size * self.steps, problem.features
+        new = ahead - steps * gradient_ahead
+        new[features] = problem.penalty.prox(new[features], self.step_size * self.feature_steps)
+        evaluation = problem.rows.evaluate(new)
+
+        descent = new - ahead
+        pull, change = descent / steps, evaluation.gradient - gradient_ahead
+        is_stable = self._adapt_step_size(inner(change, descent), inner(pull, descent))
+        subgradient = change - pull  # of the objective, at the new point
+        if inner(subgradient, new - x) <= 0 and math.isfinite(evaluation.loss):
+            self.earlier, self.latest = self.latest, Iterate(new, evaluation)
+            self.n_since_restart += 1
+        elif is_stable or not problem.is_quadratic:
+            self.n_since_restart = 0
+
+    def _adapt_step_size(self, curvature: float, allowed: float) -> bool:
+        """Say whether the curvature along the latest descent was within what its step allows."""
+        if curvature <= allowed:
+            if allowed > 0:
+                self.step_size *= tuning.FULL_STEP_GROWTH
+            return True
+        share = allowed / curvature if curvature < math.inf else 0.0
+        self.step_size *= max(tuning.FULL_STEP_RETREAT * share, tuning.LEAST_SHORTENING)
+        return False
