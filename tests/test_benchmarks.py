@@ -9,7 +9,7 @@ import dasvrda
 from asv_bench import datasets, derived, workloads
 from asv_bench.benchmarks import data, fits, kernels
 from asv_bench.ratios import __main__ as ratios
-from asv_bench.ratios import models, penalties, scale, tables
+from asv_bench.ratios import models, own_penalties, penalties, scale, tables
 from asv_bench.text import text_like
 
 SUITES = [
@@ -52,6 +52,7 @@ def test_the_ratios_fill_their_page(tmp_path, monkeypatch):
     monkeypatch.setattr(models, "N_SEEDS", 1)
     monkeypatch.setattr(penalties, "SHAPES", ((30, 8, 4),))
     monkeypatch.setattr(penalties, "N_SCALES", 2)
+    monkeypatch.setattr(own_penalties, "SHAPES", ((10, 20, 4),))
     for name, value in {"N_ROWS": 500, "N_ROUNDS": 1, "N_SCALES": 2}.items():
         monkeypatch.setattr(tables, name, value)
     monkeypatch.setattr(tables, "FRAMES", {"few levels": (2, 3)})

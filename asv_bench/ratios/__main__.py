@@ -6,7 +6,7 @@ from pathlib import Path
 
 from asv_bench.datasets import DataUnavailable
 from asv_bench.race.page import describe_processor, describe_software, replace_section
-from asv_bench.ratios import kernels, models, penalties, scale, tables
+from asv_bench.ratios import kernels, models, own_penalties, penalties, scale, tables
 
 PAGE = Path(__file__).parents[2] / "docs" / "kernels.md"
 #: Each table goes between the marks that bear its function's name.
@@ -14,7 +14,11 @@ SECTIONS: dict[str, list[Callable[[], str]]] = {
     "kernels": [kernels.against_scipy, kernels.empty_columns],
     "contest": [kernels.contest],
     "models": [models.numpy_loss],
-    "penalties": [penalties.groups_against_skglm],
+    "penalties": [
+        penalties.groups_against_skglm,
+        own_penalties.slope_against_fista,
+        own_penalties.own_l1_against_built_in,
+    ],
     "scale": [scale.growth],
     "tables": [tables.frame_against_glum, tables.measures],
 }

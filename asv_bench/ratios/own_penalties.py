@@ -6,7 +6,7 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-from scipy.optimize import isotonic_regression
+from scipy import optimize
 
 import dasvrda
 from asv_bench.race.page import table
@@ -14,6 +14,8 @@ from asv_bench.ratios.measure import least_seconds
 from asv_bench.ratios.penalties import ACCURACY, N_ROUNDS, TASKS, generate, leukemia
 from dasvrda._types import Floats
 
+#: Rows, features, and features that are correlated with each other.
+SHAPES = ((72, 2000, 10), (200, 5000, 10))
 #: The penalty's strength, over that at which the first feature enters.
 DEPTHS = (0.3, 0.1, 0.03)
 
@@ -30,7 +32,8 @@ class Slope(dasvrda.Penalty):
     def prox(self, v: Floats, step: Any) -> Floats:
         sizes, x = np.abs(v), np.empty_like(v)
         order = np.argsort(-sizes)
-        x[order] = isotonic_regression(sizes[order] - step * self.weights, increasing=False).x
+        shrunk = sizes[order] - step * self.weights
+        x[order] = optimize.isotonic_regression(shrunk, increasing=False).x
         return np.asarray(np.maximum(x, 0) * np.sign(v))
 
     def dual_norm(self, v: Floats) -> float:
@@ -83,7 +86,7 @@ def by_fista(X: Floats, y: Floats, penalty: Slope) -> Floats:
 def wide_data() -> Iterator[tuple[str, Floats, Floats]]:
     task = TASKS["sparse-group"]
     instances = {"leukemia": leukemia(task)}
-    for shape in ((72, 2000, 10), (200, 5000, 10)):
+    for shape in SHAPES:
         instances["generated, {:,} × {:,}".format(*shape)] = generate(shape, task)
     return ((name, instance.X, instance.y) for name, instance in instances.items())
 

@@ -33,15 +33,18 @@ def cost_of_row(layout: Layout, kernel: Kernel) -> float:
     return lanes * (tuning.PER_ROW + tuning.PER_ENTRY[kernel] * layout.n_stored / layout.n_rows)
 
 
-def cost_of_own_prox(penalty: PenaltyModel) -> float:
-    """A call of the user's prox. It is given all coefficients, even on a working set."""
+def cost_of_prox(layout: Layout, penalty: PenaltyModel) -> float:
+    """On all features. A user's is given all coefficients, even on a working set."""
+    if penalty.is_built_in:
+        per_entry = tuning.PER_SWEPT_FEATURE if penalty.is_separable else tuning.PER_GROUPED_ENTRY
+        return per_entry * layout.n_features * layout.loss.n_outputs
     per_entry = tuning.PER_SEPARABLE_ENTRY if penalty.is_separable else tuning.PER_COUPLED_ENTRY
     return tuning.PER_PYTHON_CALL + per_entry * penalty.n_given_to_user
 
 
 def fixed_cost_of_batch(layout: Layout, penalty: PenaltyModel, sweeps: bool) -> float:
     """What a larger batch spreads over more rows."""
-    cost = 0.0 if penalty.is_built_in else cost_of_own_prox(penalty)
+    cost = 0.0 if penalty.is_built_in else cost_of_prox(layout, penalty)
     cost += tuning.PER_PYTHON_CALL * (not layout.loss.is_built_in)
     cost += tuning.PER_MEETING * (layout.n_threads > 1) + tuning.PER_BATCH
     if sweeps:  # in a lazy batch too, features are caught up once for all rows

@@ -24,14 +24,18 @@ from dasvrda._kernels.vectors import inner
 from dasvrda._rows.interface import Evaluation
 from dasvrda._types import Floats
 
+KIND = "full_gradient"
+
 
 def is_prox_the_main_cost(problem: Problem) -> bool:
-    """On Dask a pass is a round trip, and so never cheap."""
+    """Never so for an elastic net, which stages apply lazily; nor on Dask, where a pass is a round
+    trip."""
     layout, penalty = problem.layout, problem.unit
-    if penalty.is_built_in or layout.most_draws is not None:
+    if (penalty.is_built_in and penalty.is_separable) or layout.most_draws is not None:
         return False
     of_rows = layout.n_rows * costs.cost_of_row(layout, "sweep")
-    return of_rows <= tuning.PROXES_PER_PASS * costs.cost_of_own_prox(penalty)
+    most = tuning.GROUP_PROXES_PER_PASS if penalty.is_built_in else tuning.OWN_PROXES_PER_PASS
+    return of_rows <= most * costs.cost_of_prox(layout, penalty)
 
 
 class Iterate(NamedTuple):
@@ -50,7 +54,8 @@ class FullGradient(Step):
 
     def cost(self, state: State) -> float:
         problem = state.problem
-        return self._run_length() * (problem.cost_of_pass + costs.cost_of_own_prox(problem.unit))
+        of_pass = problem.cost_of_pass - tuning.PER_PASS + tuning.PER_ITERATION
+        return self._run_length() * (of_pass + costs.cost_of_prox(problem.layout, problem.unit))
 
     def take(self, state: State) -> Report | None:
         n_iterations = int(min(self._run_length(), state.spare_passes))
@@ -60,13 +65,13 @@ class FullGradient(Step):
         self.latest = Iterate(start.x, start.evaluation)
         if self.problem is None:
             self._set_up(problem, start.curvature)
-        if problem is not self.problem or state.last is None:
+        if problem is not self.problem or state.last is None or state.last.kind != KIND:
             self.problem, self.n_iterations, self.n_since_restart = problem, 0, 0
         for _ in range(n_iterations):
             self._iterate(problem)
         self.n_iterations += n_iterations
         point = start if self.latest.x is start.x else problem.point(*self.latest)
-        report = Report("full_gradient", point, n_iterations)
+        report = Report(KIND, point, n_iterations)
         report.step_size, report.batch_size = self.step_size, problem.layout.n_rows
         return report
 
@@ -97,9 +102,9 @@ class FullGradient(Step):
             ahead = x + momentum * (x - self.earlier.x)
             gradient_ahead = gradient + momentum * (gradient - self.earlier.evaluation.gradient)
 
-        steps, features = self.step_size * self.steps, problem.features
+        steps = self.step_size * self.steps
         new = ahead - steps * gradient_ahead
-        new[features] = problem.penalty.prox(new[features], self.step_size * self.feature_steps)
+        problem.penalty.prox_in_place(new[problem.features], self.step_size * self.feature_steps)
         evaluation = problem.rows.evaluate(new)
 
         descent = new - ahead

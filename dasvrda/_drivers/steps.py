@@ -1,7 +1,7 @@
 """The kinds of step that a working set gets."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import fields
 from typing import TYPE_CHECKING
 
 from dasvrda._drivers.full_gradient import FullGradient, is_prox_the_main_cost
@@ -24,6 +24,9 @@ from dasvrda._model.penalty_model import SelectingPenalty
 if TYPE_CHECKING:
     from dasvrda._drivers.solver import Solver
 
+GENERAL_SETTINGS = ("working_set", "feature_steps", "centering", "newton")
+STAGE_SETTINGS = [field for field in fields(Method) if field.name not in GENERAL_SETTINGS]
+
 
 class Steps:
     """For the problems of one loss. `new_solver` makes a solver that takes only Newton steps."""
@@ -44,7 +47,7 @@ class Steps:
 
     def stages(self, problem: Problem) -> Step:
         """The steps on which convergence rests."""
-        if _leaves_stages_open(self.method) and is_prox_the_main_cost(problem):
+        if is_prox_the_main_cost(problem) and _leaves_stages_open(self.method):
             return FullGradient(self.method)
         return Stages(self.method, self.step_control, self.randomness)
 
@@ -67,5 +70,4 @@ class Steps:
 
 def _leaves_stages_open(method: Method) -> bool:
     """Whether every setting that concerns only the stages is the default."""
-    general = dict.fromkeys(("working_set", "feature_steps", "centering", "newton"), True)
-    return replace(method, **general) == Method()  # type: ignore[arg-type]
+    return all(getattr(method, field.name) == field.default for field in STAGE_SETTINGS)

@@ -119,6 +119,8 @@ MOST_COEFFICIENTS = 3000
 #: Entries whose gradient is at this share of its threshold join a Hessian with those beyond it, at
 #: most as many as it has, or else so many. (measured)
 NEAR_MEMBERSHIP, LEAST_JOINING = 0.8, 40
+#: The further factors that a step takes under the norms of groups. (timed)
+REFACTORISATIONS = 2.0
 #: The steps run on a dense copy of rows with at most so many entries for all outputs, where a
 #: margin counts for so many. (timed)
 SMALL, ENTRIES_PER_MARGIN = 1 << 17, 30
@@ -248,8 +250,9 @@ MOST_TABLE_ENTRIES = 1 << 24
 MOST_KEPT_COEFFICIENTS = 1 << 20
 
 # Full-gradient steps.
-#: They replace the stages if all rows cost no more than so many calls of the prox. (timed)
-PROXES_PER_PASS = 20.0
+#: They replace the stages if all rows cost no more than so many calls of the prox: a user's,
+#: and that of the built-in groups. (timed)
+OWN_PROXES_PER_PASS, GROUP_PROXES_PER_PASS = 20.0, 120.0
 #: The iterations that a gap costs, and the fewest between two gaps. (timed)
 ITERATIONS_PER_GAP, LEAST_ITERATIONS = 5, 15
 #: The step size grows by this factor in each iteration. Once it is too long, it falls to this share
@@ -288,6 +291,8 @@ PER_MISS, UNCACHED_COEFFICIENTS = 30.0, 1e6  # of a batch's feature, if there ar
 PER_PYTHON_CALL = 25_000.0
 #: For each coefficient in a user's prox: if that is separable, and if not, as when it sorts.
 PER_SEPARABLE_ENTRY, PER_COUPLED_ENTRY = 5.0, 40.0
+PER_GROUPED_ENTRY = 10.0  # in the prox of the built-in groups
+PER_ITERATION = 40_000.0  # of a full-gradient step, which spares a pass its `PER_PASS`
 PER_PASS = 300_000.0
 PER_COEFFICIENT = 20.0
 PER_MEETING = 1_200.0  # for each doubling of the threads

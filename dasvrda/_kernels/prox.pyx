@@ -111,6 +111,15 @@ cdef class GroupProx(ProxKernel):
     cdef void apply(self, Entries* entries, double weight) noexcept nogil:
         shrink_groups(self.groups, entries[0], weight)
 
+    def apply_to_all(self, double[:, ::1] z, const double[::1] steps):
+        """For callers in Python. There is a step for each entry, or one for all."""
+        cdef Py_ssize_t size = z.shape[0] * z.shape[1]
+        if size != self.groups.size or steps.shape[0] not in (1, size):
+            raise ValueError(f"the prox needs {self.groups.size} entries, and steps to match")
+        cdef Entries entries = Entries(0, size, &z[0, 0], &steps[0], steps.shape[0] > 1, 1)
+        with nogil:
+            self.apply(&entries, 1)
+
 
 cdef vectorised shrink_groups(GroupKernel groups, Entries entries, double weight) noexcept nogil:
     """The prox of λ1 and the bounds, followed by that of the norm."""

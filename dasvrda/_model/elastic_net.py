@@ -14,6 +14,8 @@ class ElasticNet(SelectingPenalty):
 
     splits_by_feature = True
 
+    is_separable = True
+
     def __init__(self, terms: Floats, shape: tuple[int, int]) -> None:
         self.terms, self.shape = terms, shape
         self._compiled = kernel = ElasticNetKernel(terms, shape[0] * shape[1])

@@ -1,5 +1,6 @@
 """Σ strength · ‖x_group‖ plus an elastic net, where a group spans all outputs of its features."""
 
+import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -44,12 +45,17 @@ class Partition(NamedTuple):
 class Groups(SelectingPenalty):
     """The bounds of `net` are 0 or infinite, and its λ2 is the same throughout a group."""
 
+    is_separable = False
+    has_norms = True
+
     def __init__(self, partition: Partition, strengths: Floats, net: ElasticNet) -> None:
         self.partition, self.strengths, self.net = partition, strengths, net
         self.group_of, self.shape = partition.group_of, net.shape
         self.makes_zeros = net.makes_zeros or bool(strengths.any())
         self.has_gap = net.has_gap or bool(strengths.all()) or self._net_holds_the_rest()
         self.splits_by_feature = np.array_equal(self.group_of, np.arange(self.shape[0]))
+        # A group of k features has about √k times the strength, and lets all of them in.
+        self.nonzeros_per_row = math.sqrt(self.shape[0] / max(partition.n_groups, 1))
 
     def _net_holds_the_rest(self) -> bool:
         """Whether the elastic net penalises all the features whose group has no strength."""
@@ -82,6 +88,10 @@ class Groups(SelectingPenalty):
         norms = self._by_feature(self._norms(v))
         kept = np.maximum(norms - steps * self._by_feature(self.strengths), 0)
         return v * (kept / np.where(norms > 0, norms, 1) / (1 + steps * self.net.l2))
+
+    def prox_in_place(self, v: Floats, steps: Floats) -> None:
+        by_entry = steps.repeat(self.shape[1]) if len(steps) > 1 else steps[0]
+        GroupProx(self.compiled).apply_to_all(v, by_entry)
 
     def project(self, x: Floats) -> Floats:
         return self.net.project(x)
@@ -165,6 +175,12 @@ class Groups(SelectingPenalty):
         if not self.strengths.all():
             norms = np.where(strengths > 0, norms, self.net.gradient_norms(gradient)[0])
         return norms, thresholds
+
+    def _nearness(self, near: float) -> Floats:
+        """A norm of k entries varies √k times less than one entry, so it must come nearer."""
+        sizes = np.where(self.strengths > 0, np.diff(self.partition.starts) * self.shape[1], 1)
+        nearness: Floats = 1 - (1 - near) / np.sqrt(sizes)
+        return nearness[self.group_of]
 
     def whole_groups(self, features: Flags) -> Flags:
         chosen = np.zeros(len(self.strengths), dtype=bool)

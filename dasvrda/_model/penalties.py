@@ -29,7 +29,8 @@ class Penalty(ABC):
     ----------
     separable : bool, default=False
         Set it if R is a sum of one term for each coefficient. `prox` may then get an array of
-        steps, one for each coefficient, which is much faster on unscaled columns.
+        steps, one for each coefficient, which is much faster on unscaled columns. The penalty also
+        gets working sets.
 
     See Also
     --------

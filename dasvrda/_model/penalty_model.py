@@ -48,8 +48,9 @@ class PenaltyModel(ABC):
     makes_zeros: bool
     #: Whether the prox works on each feature alone, so that threads can share the features out.
     splits_by_feature: bool
-    #: Of a user's penalty: whether it says that it is separable, and the size of its arguments.
-    is_separable = False
+    #: Whether R is a sum of one term for each coefficient.
+    is_separable: bool
+    #: How many coefficients the methods of a user's penalty are given.
     n_given_to_user = 0
 
     @property
@@ -83,6 +84,9 @@ class PenaltyModel(ABC):
     @abstractmethod
     def change(self, before: Floats, after: Floats) -> float:
         """R(after) - R(before); where possible, with no error from the size of either."""
+
+    def prox_in_place(self, v: Floats, steps: Floats) -> None:
+        v[:] = self.prox(v, steps)
 
     def with_feature_scales(self, scales: Floats) -> "PenaltyModel | None":
         """R(scales · x), for a positive scale of each feature, with the bounds still those of x.
@@ -151,6 +155,11 @@ class SelectingPenalty(PenaltyModel):
 
     Its formulas are those of its `compiled` kernel.
     """
+
+    #: Whether R curves between its kinks, so that a Newton step has to factorise several times.
+    has_norms = False
+    #: About how many features a solution can select for each row.
+    nonzeros_per_row = 1.0
 
     def value(self, x: Floats) -> float:
         return value(self.compiled, x)

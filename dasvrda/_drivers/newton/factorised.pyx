@@ -171,7 +171,7 @@ cdef class FactorisedNewton(NewtonStep):
             return 0
         if not is_warm and members.size == 0 and n_wanting > tuning.LEAST_JOINING:
             # They join a few at a time, but once begun, the steps will want them all.
-            costs = self.view.costs(members.sample_wanting(most_nonzero(problem)))
+            costs = self.costs_on(problem, members.sample_wanting(most_nonzero(problem)))
             price_of_all = costs.step + costs.hessian + costs.factor
             if price_of_all == INFINITY:
                 self.price = INFINITY
@@ -181,12 +181,18 @@ cdef class FactorisedNewton(NewtonStep):
         self.set_joining(members.choose(most if self.view.can_extend else members.n_entries))
         if self.view.takes_all(self.entries, n_wanting > len(self.joining)):
             self.set_joining(members.everything())
-        self.planned_costs = costs = self.view.costs(self.entries)
+        self.planned_costs = costs = self.costs_on(problem, self.entries)
         cdef double new_share = min(2.0 * len(self.joining) / len(self.entries), 1)
         self.price = costs.step + new_share * (costs.hessian + costs.factor)
         if price_of_all and self.price < INFINITY:
             self.price = price_of_all
         return 0
+
+    cdef Costs costs_on(self, Problem problem, entries):
+        cdef Costs costs = self.view.costs(entries)
+        if problem.unit.has_norms:
+            costs.step += <double>tuning.REFACTORISATIONS * costs.factor
+        return costs
 
     cdef int set_joining(self, joining) except -1:
         self.entries = self.joining = joining
@@ -326,7 +332,7 @@ def most_nonzero(Problem problem):
     layout = problem.layout
     n_features = layout.n_features
     if problem.makes_zeros and problem.is_nonnegative and layout.most_draws is None:
-        n_features = min(2 * layout.n_rows, n_features)
+        n_features = min(int(2 * layout.n_rows * problem.unit.nonzeros_per_row), n_features)
     return n_features * layout.loss.n_outputs
 
 

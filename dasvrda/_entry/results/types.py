@@ -50,9 +50,10 @@ class Result(WithContext):
         there even if none was needed, is that of this result.
     steps : structured ndarray
         A row for each row of `history`, with the `kind` of step ("start" if none was needed,
-        "stage", "newton", "continuation" for a fit with a stronger L1 term, or "shared" in
-        `solve_many`), the `n_features` in its working set, and a stage's `kernel` ("lazy", "sweep"
-        or "mixed"), `step_size` and `batch_size`. Empty in a result stored by release 0.1.0.
+        "stage", "newton", "full_gradient", "continuation" for a fit with a stronger L1 term, or
+        "shared" in `solve_many`), the `n_features` in its working set, and a stage's `kernel`
+        ("lazy", "sweep" or "mixed"), `step_size` and `batch_size`. Empty in a result stored by
+        release 0.1.0.
     feature_names : tuple of str or None
         If X was a frame, a name for each feature: its column's, as in ``"age"``, followed by the
         level if that is categorical, as in ``"fuel[diesel]"``.
