@@ -73,7 +73,8 @@ class Checker:
         if not self.has_gap:
             return
         problem = self.problem
-        faint = faint_features(problem.penalty, problem.layout, point.curvature, point.objective)
+        sizes = point.curvature, point.objective
+        faint = faint_features(problem.penalty, problem.layout, *sizes, is_stuck=even_all)
         if faint is not None and (even_all or not faint.all()):
             self._set_controls(faint)
 

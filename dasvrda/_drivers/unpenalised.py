@@ -24,13 +24,15 @@ def unpenalised_features(penalty: PenaltyModel, layout: Layout) -> Flags | None:
 
 
 def faint_features(
-    penalty: PenaltyModel, layout: Layout, curvature: float, objective: float
+    penalty: PenaltyModel, layout: Layout, curvature: float, objective: float, is_stuck: bool
 ) -> Flags | None:
     """Those whose penalty is so weak, for the size of their column, that the gradient's rounding
     can keep the gap from closing. None if there are none."""
     if not isinstance(penalty, SelectingPenalty):
         return None
     limits = tuning.FAINT * curvature * (layout.columns.squares + layout.columns.means**2)
-    has_faint_threshold = thresholds_of(penalty, layout) ** 2 <= limits * abs(objective)
+    # On large data an ordinary threshold is faint too. Steps that still get on will outgrow it.
+    size = abs(objective) * (1 if is_stuck else tuning.FAINT)
+    has_faint_threshold = thresholds_of(penalty, layout) ** 2 <= limits * size
     is_faint = (penalty.ridge() <= limits) & has_faint_threshold
     return penalty.whole_groups(is_faint) if (is_faint & (limits > 0)).any() else None

@@ -7,19 +7,17 @@ import numpy as np
 from dasvrda._drivers import tuning
 from dasvrda._drivers.newton.quadratic_model import Effort, Model
 from dasvrda._drivers.newton.step import NewtonStep
-from dasvrda._drivers.problem import Point, Problem
+from dasvrda._drivers.newton.suspects import Suspects
 from dasvrda._drivers.state import Report, State
-from dasvrda._kernels.cholesky import upper_factor
-from dasvrda._rows.interface import Layout
-from dasvrda._types import Floats, Indices, where_true
+from dasvrda._types import Floats
 
 
 class ConjugateNewton(NewtonStep):
     """Where a few full columns are collinear, its preconditioner does what stages cannot. So it
     looks for that early, and otherwise waits until the stages drag on."""
 
-    #: The few full columns, while they may be collinear. None until they are first asked for.
-    suspects: Indices | None = None
+    #: None until they are first asked for.
+    suspects: Suspects | None = None
     safeguard = tuning.USUAL_SAFEGUARD
     last_passes = 0.0
     last_residual = math.inf
@@ -29,19 +27,20 @@ class ConjugateNewton(NewtonStep):
         if state.spare_passes < 4:
             return math.inf
         if self.suspects is None:
-            self.suspects = _few_full_columns(state.problem.layout)
+            self.suspects = Suspects(state.problem.layout)
         least = tuning.PASSES_WITH_GAP if state.problem.has_gap else tuning.PASSES_WITHOUT_GAP
-        least = tuning.PASSES_WITH_BLOCK if len(self.suspects) else least
+        least = tuning.PASSES_WITH_BLOCK if self.suspects.may_hold_up(state) else least
         return max(self.last_passes, least) * state.problem.cost_of_pass
 
     def take(self, state: State) -> Report:
-        assert self.suspects is not None
-        if not len(self.suspects) or self.last_passes or state.has_hidden_gain:
+        suspects = self.suspects
+        assert suspects is not None
+        if not suspects.are_untried or self.last_passes or state.has_hidden_gain:
             return super().take(state)
-        report, self.last_passes = Report("newton", state.point, 1), 1
-        report.is_converging = _are_collinear(state.problem, state.point, self.suspects)
-        if not report.is_converging:
-            report.has_failed, self.suspects = True, self.suspects[:0]
+        suspects.examine(state.problem, state.point)
+        report = Report("newton", state.point, 1)
+        report.is_converging = suspects.may_hold_up(state)
+        report.has_failed = not report.is_converging
         return report
 
     def minimise_model(self, state: State) -> Floats:
@@ -71,20 +70,6 @@ class ConjugateNewton(NewtonStep):
         if state.is_final and state.problem.is_quadratic:
             forcing = min(forcing, tuning.FORCING / state.shortfall / state.shortfall)
         return Effort(most, forcing=forcing)
-
-
-def _few_full_columns(layout: Layout) -> Indices:
-    full = where_true(layout.columns.fills > tuning.FULL_SHARE)
-    return full if not layout.is_binary and 2 <= len(full) <= tuning.FEW_COLUMNS else full[:0]
-
-
-def _are_collinear(problem: Problem, point: Point, features: Indices) -> bool:
-    """It takes a pass."""
-    chosen = np.zeros(point.x.shape, dtype=bool)
-    chosen[features, 0] = True
-    block = problem.rows.hessian(point.evaluation, chosen, tuning.USUAL_SAFEGUARD)
-    unexplained = upper_factor(block).diagonal() ** 2
-    return bool((unexplained < tuning.COLLINEAR * block.diagonal()).any())
 
 
 def adapted(safeguard: float, is_true: bool) -> float:
