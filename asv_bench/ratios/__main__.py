@@ -6,13 +6,21 @@ from pathlib import Path
 
 from asv_bench.datasets import DataUnavailable
 from asv_bench.race.page import describe_processor, describe_software, replace_section
-from asv_bench.ratios import kernels, models, own_penalties, penalties, scale, tables
+from asv_bench.ratios import kernels, many, models, own_penalties, penalties, scale, tables
 
 PAGE = Path(__file__).parents[2] / "docs" / "kernels.md"
 #: Each table goes between the marks that bear its function's name.
 SECTIONS: dict[str, list[Callable[[], str]]] = {
     "kernels": [kernels.against_scipy, kernels.empty_columns],
     "contest": [kernels.contest],
+    "many": [
+        many.one_vs_rest_against_liblinear,
+        many.slim_against_scikit_learn,
+        many.penalty_for_each_target,
+        many.paths_against_a_loop,
+        many.ridge_against_scikit_learn,
+    ],
+    "labels": [many.memory_of_many_labels],
     "models": [models.numpy_loss],
     "penalties": [
         penalties.groups_against_skglm,

@@ -21,6 +21,7 @@ from dasvrda._drivers.newton.ridge import WideRidgeNewton, ridge_step_for
 from dasvrda._drivers.outcome import Outcome
 from dasvrda._drivers.problem import Point, Problem
 from dasvrda._drivers.randomness import Randomness
+from dasvrda._drivers.ridge_targets import Proposals, is_precise_enough
 from dasvrda._drivers.solver import Solver
 from dasvrda._drivers.start import Start, tolerances_of_outputs
 from dasvrda._drivers.state import Report, State
@@ -31,6 +32,7 @@ from dasvrda._drivers.working_set import choose_features
 from dasvrda._model.penalty_model import PenaltyModel, SelectingPenalty
 from dasvrda._rows.deferred import deferred_rows
 from dasvrda._rows.interface import Evaluation, Rows
+from dasvrda._types import Floats
 
 Finished = Iterator[tuple[int, Outcome]]
 
@@ -88,12 +90,16 @@ class Group:
         first = self.members[0]
         may_take_newton = self.may_begin_with_newton and first.history.spare_passes() >= 2
         may_take_newton = may_take_newton and tolerance.tol > 0 and not self.sharing.is_stopped
-        if may_take_newton and self._is_one_ridge():
+        if may_take_newton and (ridges := self._ridges_for_gram()) is not None:
+            yield from self._propose_ridges(ridges)
+        if self.members and may_take_newton and self._is_one_ridge():
             yield from self._judge_each(self._share_a_round(by_newton=True))
         if self.members and may_take_newton and self.sharing.gram.suits(self.joint.rows, penalty):
             yield from self._solve_each_by_gram()
         if self.members:
             is_worth_sharing = not self._is_better_alone(self._state(0), self.members[0].history)
+            if is_worth_sharing and not self.penalties.are_alike:
+                is_worth_sharing = self._join_penalties()
         while self.members:
             is_worth_sharing &= not self.sharing.is_stopped
             shared = self._share_a_round(by_newton=False) if is_worth_sharing else None
@@ -125,12 +131,17 @@ class Group:
         place, tolerance, _ = self.members[output]
         return State(*self._part([output], self.penalties.of_one(place)), tolerance)
 
-    def _states_without_rows(self) -> Iterator[State]:
+    def _states_without_rows(self, proposals: Proposals | None = None) -> Iterator[State]:
         """Of a squared loss, for which a value and a gradient are nearly always enough."""
         joint, point, layout = self.joint, self.point, self.joint.layout
         layout = replace(layout, loss=replace(layout.loss, n_outputs=1))
-        losses = joint.rows.losses_of_outputs(point.evaluation).tolist()
-        xs, gradients = (array.T.copy()[:, :, None] for array in (point.x, point.gradient))
+        if proposals is None:
+            losses = joint.rows.losses_of_outputs(point.evaluation).tolist()
+            roundings = [0.0] * len(losses)
+        else:
+            losses, roundings = proposals.losses.tolist(), proposals.roundings.tolist()
+        source = proposals or point
+        xs, gradients = (array.T.copy()[:, :, None] for array in (source.x, source.gradient))
 
         def rows_of(output: int) -> Rows:
             return joint.rows.take_outputs(np.array([output]), point.evaluation)[0]
@@ -138,8 +149,48 @@ class Group:
         for output, member in enumerate(self.members):
             rows = deferred_rows(layout, partial(rows_of, output))
             problem = Problem(rows, self.penalties.of_one(member.place))
-            evaluation = Evaluation(losses[output], gradients[output], 1.0, None)
-            yield State(problem, problem.point(xs[output], evaluation), member.tolerance)
+            found = Evaluation(
+                losses[output], gradients[output], 1.0, None, False, roundings[output]
+            )
+            yield State(problem, problem.point(xs[output], found), member.tolerance)
+
+    def _ridges_for_gram(self) -> Floats | None:
+        """Their λ2, as `Proposals` takes it, if all are ridge regressions that suit those."""
+        joint, count = self.joint, len(self.members)
+        if not (joint.is_quadratic and joint.has_gap) or joint.makes_zeros or count == 1:
+            return None
+        if not self.sharing.gram.suits(joint.rows, joint.unit):
+            return None
+        if self.penalties.are_alike:
+            return joint.unit.ridge()[:, None]
+        ridges = []
+        for member in self.members:
+            penalty = self.penalties.of_one(member.place)
+            if penalty.makes_zeros or not penalty.has_gap:
+                return None
+            ridges.append(penalty.ridge())
+        return np.column_stack(np.broadcast_arrays(*ridges))
+
+    def _propose_ridges(self, ridges: Floats) -> Finished:
+        """Those whose proposal the Gram matrix cannot prove stay where they were."""
+        rows, point, n_features = self.joint.rows, self.point, self.joint.layout.n_features
+        gram = self.sharing.gram.of(rows, point.evaluation)
+        losses = rows.losses_of_outputs(point.evaluation)
+        states = self._states_without_rows(Proposals(gram, point, losses, ridges, n_features))
+        staying = []
+        for output, (place, tolerance, history) in enumerate(self.members):
+            state = next(states)
+            monitor = Monitor(state, history)
+            if is_precise_enough(state.point, tolerance):
+                monitor.check_start(state)
+            if monitor.stop_reason is None:
+                staying.append(output)
+                continue
+            history.book(1)
+            report = Report("newton", state.point, 1.0)
+            history.record(report, n_features, state.point.objective, monitor.gap(state))
+            yield place, monitor.outcome()
+        self._keep(staying)
 
     def _is_one_ridge(self) -> bool:
         """Whether one Newton step solves all the problems, and for less than stages would."""
@@ -160,6 +211,20 @@ class Group:
             history.is_interrupted = self.sharing.is_stopped
             yield place, solve_by_gram(gram, state, history, self.method, self.randomness)
         self.members = []
+
+    def _join_penalties(self) -> bool:
+        """Give the joint problem each one's own penalty, if stages can be shared under that. They
+        must sweep all coefficients at each step, and need a gap to end a round by."""
+        layout = self.joint.layout
+        if (
+            self.method.kernel == "lazy"
+            or layout.n_stored < tuning.LEAST_STORED_TO_SWEEP * layout.n_features
+        ):
+            return False
+        penalty = self.penalties.of_several([member.place for member in self.members])
+        self.joint = Problem(self.joint.rows, penalty)
+        self.point = self.joint.same_point(self.point)
+        return penalty.has_gap
 
     def _share_a_round(self, *, by_newton: bool) -> Report:
         """Steps on the sum of the problems, until their gaps are on average well within their
@@ -216,7 +281,7 @@ class Group:
     def _is_better_alone(self, state: State, history: History) -> bool:
         """Alone, a problem has Newton steps, and a working set and draws of its own."""
         problem, layout = state.problem, state.problem.layout
-        if len(self.members) < tuning.LEAST_SHARING or not self.penalties.are_alike:
+        if len(self.members) < tuning.LEAST_SHARING:
             return True
         if history.passes > tuning.MOST_SHARED_PASSES or history.spare_passes() < 3:
             return True

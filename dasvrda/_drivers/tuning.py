@@ -266,6 +266,14 @@ UNIFORM_STEPS = 1.5
 MOST_SHARING, SHARING_BYTES = 256, 1 << 30
 #: The memory that the Gram matrix of many targets may take. (limit)
 MOST_BYTES_OF_GRAM = 1 << 31
+#: The rounding of its entries, as a share of the products of their columns' norms. (rounding)
+GRAM_ROUNDING = 64 * 2.0**-52
+#: Ridges that share a factor are refined until they change by this share, or so often. (rounding)
+REFINED_SHARE, MOST_REFINEMENTS = 1e-10, 22
+#: A problem gets a copy of its rows if no more than this share of all have weight. (measured)
+GREATEST_COPIED_SHARE = 0.75
+#: Under different penalties they share stages only if a mean column has so many entries. (timed)
+LEAST_STORED_TO_SWEEP = 50
 #: Fewer than this gain too little from sharing. (measured)
 LEAST_SHARING = 3
 #: The passes of the first round, and those after which a problem goes on alone. (measured)

@@ -178,3 +178,52 @@ def test_paths_that_fall_short_are_warned_of_once(capsys):
 def test_bad_arguments_of_path_many_are_refused(changes, message):
     with pytest.raises(ValueError, match=message):
         dasvrda.path_many(X, Y, "squared", L1L2(1), **changes)
+
+
+@pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array, on_dask])
+@pytest.mark.parametrize("standardize", [False, True])
+@pytest.mark.parametrize("l2", [[0.1] * K, [0.1, 0.19, 0.15, 30.0, 1e-6]])
+def test_ridges_are_proven_from_the_gram_matrix(layout, standardize, l2):
+    options = {"fit_intercept": True, "standardize": standardize, "tol": 1e-9}
+    fits = dasvrda.solve_many(layout(X), Y, "squared", [L1L2(l2=each) for each in l2], **options)
+    divisors = X.std(axis=0) if standardize else 1
+    expected = linear_model.Ridge(N * np.array(l2)).fit(X / divisors, Y)
+    assert_allclose([fit.coef * divisors for fit in fits], expected.coef_, atol=1e-8)
+    assert_allclose([fit.intercept for fit in fits], expected.intercept_, atol=1e-7)
+    assert {fit.n_passes for fit in fits} == {2}
+
+
+def test_a_ridge_that_fits_too_exactly_for_the_gram_matrix_reads_the_rows():
+    exact = X[:, :K] - X[:, K : 2 * K]
+    for fit in dasvrda.solve_many(X, exact, "squared", L1L2(l2=1e-11)):
+        assert fit.converged
+        assert fit.objective == pytest.approx(1e-11, rel=1e-2, abs=0)
+        assert fit.n_passes > 2
+
+
+@pytest.mark.parametrize("function", [dasvrda.solve_many, dasvrda.path_many])
+def test_rows_that_no_problem_uses_are_still_checked(function):
+    weights, spoilt = WEIGHTS * (np.arange(N) > 0)[:, None], X.copy()
+    spoilt[0, 2] = np.nan
+    with pytest.raises(ValueError, match="X contains NaN, in column 2"):
+        function(spoilt, Y, "squared", L1L2(1), sample_weight=weights)
+    with pytest.raises(ValueError, match="y contains NaN"):
+        function(X, spoilt[:, 2], "squared", L1L2(1), sample_weight=weights)
+
+
+@pytest.mark.parametrize("layout", [np.asarray, on_dask])
+@pytest.mark.parametrize("exclude", [None, range(K)])
+def test_problems_with_different_nets_share_stages(layout, exclude):
+    bounds = [None, 0, None, -0.1, None]
+    strengths = np.linspace(0.005, 0.02, K)
+    nets = [
+        L1L2(s, np.full(D, 0.025 - s), lower) for s, lower in zip(strengths, bounds, strict=True)
+    ]
+    options = {"fit_intercept": True, "method": Method(newton=False), "tol": 1e-9}
+    fits = dasvrda.solve_many(layout(X), LABELS, "logistic", nets, exclude=exclude, **options)
+    for k, (fit, net) in enumerate(zip(fits, nets, strict=True)):
+        A = X if exclude is None else X * (np.arange(D) != k)
+        alone = dasvrda.solve(A, LABELS[:, k], "logistic", net, fit_intercept=True, tol=1e-12)
+        assert fit.steps["kind"][0] == "shared"
+        assert -1e-12 <= fit.objective - alone.objective <= fit.gap <= 1e-9
+        assert exclude is None or fit.coef[k] == 0

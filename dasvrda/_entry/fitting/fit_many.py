@@ -60,12 +60,11 @@ class FitMany:
         problems, X = self.problems, self.problems.data.X
         if not isinstance(X, Source) or X.matrix.n_stored < tuning.LEAST_STORED_FOR_WORKERS:
             return False
-        may_have_gram = problems.loss.is_quadratic and X.shape[1] < tuning.MOST_COEFFICIENTS
-        return (
-            self.options.callback is None
-            and problems.are_built_in
-            and not (may_have_gram and problems.share_weights)
-        )
+        (n_rows, n_features), most = X.shape, tuning.MOST_COEFFICIENTS
+        shares_a_matrix = n_features < most or (n_rows < most and problems.are_plain_ridges)
+        if problems.loss.is_quadratic and problems.share_weights and shares_a_matrix:
+            return False
+        return self.options.callback is None and problems.are_built_in
 
     def _options(self, n_threads: int, seed: int, stop: Callback | None) -> Options:
         """A request to stop, the user's or that of the pool of workers, holds for all problems."""
@@ -92,7 +91,12 @@ class FitMany:
 
     def _set_up(self, options: Options, columns: list[int]) -> tuple[Fit, Start]:
         problems, penalty = self.problems, self.problems.penalties[columns[0]]
-        fit = Fit(problems.take(columns), problems.loss_of(columns), penalty, options)
+        fit = Fit(
+            problems.take_to_fit(columns, options.method),
+            problems.loss_of(columns),
+            penalty,
+            options,
+        )
         if problems.exclusions is not None and len(columns) == 1:
             fit.problem = Problem(fit.problem.rows, OwnPenalties(problems, columns, fit).of_one(0))
         return fit, fit.start(problems.init_of(columns))

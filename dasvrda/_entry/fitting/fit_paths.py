@@ -13,6 +13,7 @@ from dasvrda._entry.fitting.fit import Fit
 from dasvrda._entry.fitting.fit_path import Grid, begin_path, fit_path, require_a_scale
 from dasvrda._entry.fitting.saturated import Saturated
 from dasvrda._entry.fitting.workers import in_order
+from dasvrda._entry.inputs.given import Data
 from dasvrda._entry.inputs.memory import bytes_for_shape, require_memory
 from dasvrda._entry.inputs.options import Options, randomness_of, thread_limit
 from dasvrda._entry.inputs.problems import Problems
@@ -58,7 +59,8 @@ class FitPaths:
         """Those of the problem whose own begin highest. Without any, the scales do not matter."""
         return self.grid.between(*max(self._each(self._range, columns), default=(1.0, 1.0)))
 
-    def _range(self, column: int, fit: Fit) -> tuple[float, float]:
+    def _range(self, column: int, options: Options) -> tuple[float, float]:
+        fit = self._fit(column, self.problems.take([column]), options)
         top, base, _ = default_range(
             fit.problem,
             fit.start(None),
@@ -67,7 +69,8 @@ class FitPaths:
         )
         return top, base
 
-    def _path(self, column: int, fit: Fit) -> tuple[Path, str | None]:
+    def _path(self, column: int, options: Options) -> tuple[Path, str | None]:
+        fit = self._fit(column, self.problems.take_to_fit([column], options.method), options)
         scales, start = begin_path(fit, self.grid, self.problems.init_of([column]))
         path, shortfall = fit_path(fit, scales, start, ProgressLine(False), self.grid.max_nonzero)
         require_a_scale(path, self.grid.max_nonzero)
@@ -78,9 +81,13 @@ class FitPaths:
             self.line.show(Progress(last.n_passes, seconds, last.objective, last.gap))
         return path, shortfall
 
-    def _each(self, work: Callable[[int, Fit], Answer], columns: list[int]) -> Iterator[Answer]:
-        """The answers of that `work` on each column's own fit."""
-        problems = self.problems
+    def _fit(self, column: int, data: Data, options: Options) -> Fit:
+        fit = Fit(data, self.problems.loss, self.problems.penalties[column], options)
+        fit.is_stopped = self.is_stopped
+        return fit
+
+    def _each(self, work: Callable[[int, Options], Answer], columns: list[int]) -> Iterator[Answer]:
+        """The answers of that `work` on each column, with its own seed and threads."""
 
         def task(index: int, n_threads: int, stop: Callback | None) -> Answer:
             column = columns[index]
@@ -90,15 +97,7 @@ class FitPaths:
                 random_state=self.seeds[column],
                 callback=stop or (None if self.options.callback is None else self._should_stop),
             )
-
-            def attempt(_: list[int]) -> Answer:
-                fit = Fit(
-                    problems.take([column]), problems.loss, problems.penalties[column], options
-                )
-                fit.is_stopped = self.is_stopped
-                return work(column, fit)
-
-            return problems.naming([column], attempt)
+            return self.problems.naming([column], lambda _: work(column, options))
 
         return in_order(task, len(columns), self._n_workers(), self.n_threads)
 

@@ -1,10 +1,13 @@
 """The penalty of each problem in a group, as the drivers take it."""
 
 from functools import cached_property
+from typing import cast
 
 from dasvrda._entry.fitting.fit import Fit
 from dasvrda._entry.fitting.standardising import as_divisors
 from dasvrda._entry.inputs.problems import Problems
+from dasvrda._model.elastic_net import ElasticNet
+from dasvrda._model.nets_of_outputs import NetsOfOutputs
 from dasvrda._model.penalties import penalty_model_of
 from dasvrda._model.penalty_model import PenaltyModel, SelectingPenalty
 from dasvrda._rows.centring import standard_deviations
@@ -34,7 +37,9 @@ class OwnPenalties:
 
     def of_several(self, places: list[int]) -> PenaltyModel:
         """For a problem whose outputs they are."""
-        return self._model(self.columns[places[0]], len(places))
+        if self.are_alike:
+            return self._model(self.columns[places[0]], len(places))
+        return NetsOfOutputs.of([cast(ElasticNet, self.of_one(place)) for place in places])
 
     def _model(self, column: int, n_outputs: int) -> PenaltyModel:
         shape = self.problems.shape[1], n_outputs

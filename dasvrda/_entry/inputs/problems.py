@@ -12,17 +12,19 @@ import scipy.sparse
 
 from dasvrda._arguments import floats, real_array
 from dasvrda._drivers import tuning
+from dasvrda._drivers.method import Method, sets_stages
 from dasvrda._entry.inputs.data import responses_of
 from dasvrda._entry.inputs.design import Design, is_on_dask, source_of
 from dasvrda._entry.inputs.given import Data
-from dasvrda._entry.inputs.kept_survey import KeptSurvey
 from dasvrda._entry.inputs.memory import bytes_for_shape
 from dasvrda._entry.inputs.responses import lacks_best_intercept
-from dasvrda._entry.inputs.source import Source
+from dasvrda._entry.inputs.shared_sources import KeptSurvey, SomeRows
+from dasvrda._entry.inputs.source import Source, require_finite_values
 from dasvrda._entry.results.types import Result
 from dasvrda._host import memory_limit
 from dasvrda._model.losses import LossModel
 from dasvrda._model.penalties import L1L2, CompiledPenalty, penalty_model_of
+from dasvrda._rows.interface import BYTES_PER_COPIED_ENTRY
 
 T = TypeVar("T")
 
@@ -95,6 +97,11 @@ class Problems:
             allows_zero[kind] = self.naming([kind], check)
         return allows_zero
 
+    @property
+    def are_plain_ridges(self) -> bool:
+        shape, penalties = (self.shape[1], 1), (self.penalties[kind] for kind in set(self.kinds))
+        return all(penalty_model_of(penalty, shape).is_plain_ridge for penalty in penalties)
+
     def starts_at_zero(self, column: int) -> bool:
         """Whether it has an elastic net, and a start that does not depend on that."""
         is_net = isinstance(self.penalties[column], L1L2 | None)
@@ -105,12 +112,15 @@ class Problems:
         which take each coefficient alone. Large groups are cut, so that each worker has some."""
         alike, n_of_kind = defaultdict(list), Counter(self.kinds)
         for column in columns:
-            kind, key = self.kinds[column], ("alone", column)
+            kind = self.kinds[column]
+            key: tuple[str, object] = "alone", column
             if self._can_be_outputs and isinstance(self.penalties[column], L1L2 | None):
                 if self.exclusions is None and n_of_kind[kind] >= tuning.LEAST_SHARING:
                     key = "same penalty", kind
                 elif self.starts_at_zero(column):
-                    key = "same start", 0
+                    # Shared stages go at the pace of the weakest penalty. A Gram matrix does not.
+                    penalty = None if self.loss.is_quadratic else self.penalties[column]
+                    key = "same start", _orders_of_magnitude(penalty)
             alike[key].append(column)
         groups, most = [], self._most_in_a_group(n_workers)
         for members in alike.values():
@@ -138,6 +148,22 @@ class Problems:
         offset = None if data.offset is None else _repeated(data.offset, len(y), len(columns))
         return data._replace(y=y, offset=offset)
 
+    def take_to_fit(self, columns: Sequence[int], method: Method | None) -> Data:
+        """Passes read even the rows without weight, so a subsample is better off with a copy.
+        Not if the user's `method` counts on all rows, or the loss finds its classes in them."""
+        X, y, weights, offset = data = self.take(columns)
+        if self.share_weights or not isinstance(X, Source) or self.loss.couples_outputs:
+            return data
+        if method is not None and (sets_stages(method) or not isinstance(method.sampling, str)):
+            return data
+        rows = np.flatnonzero(weights)
+        has_room = BYTES_PER_COPIED_ENTRY * X.matrix.n_stored <= memory_limit() / 8
+        if not (has_room and 0 < len(rows) <= tuning.GREATEST_COPIED_SHARE * len(y)):
+            return data
+        return Data(
+            SomeRows(X, rows), y[rows], weights[rows], offset[rows] if np.ndim(offset) else offset
+        )
+
     def init_of(self, columns: Sequence[int]) -> Any:
         inits = [self.inits[column] for column in columns]
         if len(inits) == 1 or all(init is None for init in inits):
@@ -155,6 +181,8 @@ class Problems:
         a reading of them. Return the columns that have no best intercept, and so get a constant."""
         if self.targets_are_features:  # the survey of X checks them
             return []
+        if isinstance(X := self.data.X, Source) and not self.share_weights:
+            require_finite_values(X.matrix, X.encoding)  # as some rows may never be surveyed
         saturated, width = [], self._most_in_a_group(1) if self._can_be_outputs else 1
         for first in range(0, self.count, width):
             columns = list(range(first, min(first + width, self.count)))
@@ -225,6 +253,12 @@ def _kinds_of(penalties: list[Any]) -> list[int]:
                 by_value.setdefault(penalty, column) if is_hashable else column
             )
     return [by_identity[id(penalty)] for penalty in penalties]
+
+
+def _orders_of_magnitude(penalty: L1L2 | None) -> tuple[int | None, ...]:
+    strengths = () if penalty is None else (penalty.l1, penalty.l2)
+    means = (float(np.asarray(each).mean()) for each in strengths)
+    return tuple(round(math.log10(each)) if 0 < each < math.inf else None for each in means)
 
 
 def _exclusions(exclude: Any, n_features: int) -> list[int]:

@@ -1,5 +1,6 @@
 """From what the solver found to what the user gets."""
 
+import copy
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +16,7 @@ from dasvrda._entry.results.types import Path, Result
 from dasvrda._model.shapes import as_coef
 from dasvrda._rows.centring import intercept_of
 from dasvrda._rows.interface import Layout
-from dasvrda._types import Floats, Indices
+from dasvrda._types import Floats, Indices, where_true
 
 
 class ResultBuilder:
@@ -39,7 +40,7 @@ class ResultBuilder:
             intercepts -= intercepts.mean()
         coef: Any = as_coef(x[:n_features])
         if self.is_sparse:
-            coef = scipy.sparse.csr_array(np.atleast_2d(coef))
+            coef = self._sparse_row(coef) if n_outputs == 1 else scipy.sparse.csr_array(coef)
         history, steps = outcome.tables(n_features)
         result = Result(
             coef=coef,
@@ -54,6 +55,17 @@ class ResultBuilder:
         )
         vars(result)["steps"] = steps
         return result
+
+    def _sparse_row(self, coef: Floats) -> Any:
+        """SciPy's constructor would take as long over its checks as a small fit takes."""
+        row, features = copy.copy(self._empty_row), where_true(coef != 0)
+        row.data, row.indices = coef[features], features.astype(np.int32)
+        row.indptr = np.array([0, len(features)], dtype=np.int32)
+        return row
+
+    @cached_property
+    def _empty_row(self) -> Any:
+        return scipy.sparse.csr_array((1, self.layout.n_features))
 
     def path(self, table: Table, scales: Floats) -> Path:
         """Of the rows that have been written."""

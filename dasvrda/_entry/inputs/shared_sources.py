@@ -1,4 +1,4 @@
-"""X for the problems of one call that have the same weights."""
+"""X as the many problems of one call get it."""
 
 import threading
 from dataclasses import replace
@@ -6,11 +6,14 @@ from dataclasses import replace
 from dasvrda._entry.inputs.source import Source
 from dasvrda._model.losses import LossModel
 from dasvrda._rows.memory import MemoryRows, Responses, Store
+from dasvrda._rows.subsets import take_rows
+from dasvrda._rows.transposing import Transposed
+from dasvrda._types import Indices
 
 
 class KeptSurvey(Source):
-    """The first problem surveys X, and the others take that over, with the centre and any Gram
-    matrix. A `Design` does the same from call to call, but only for rows without weights."""
+    """For problems with the same weights. The first surveys X, and the others take that over, with
+    the centre and any Gram matrix. A `Design` does so from call to call, but without weights."""
 
     def __init__(self, source: Source) -> None:
         vars(self).update(vars(source))
@@ -26,3 +29,12 @@ class KeptSurvey(Source):
                 kept = replace(surveyed, store=Store(is_shared=True))
                 self._kept[has_intercept, n_threads] = kept
         return kept.with_responses(responses, loss)
+
+
+class SomeRows(Source):
+    """A copy of these rows, for a problem in which the others have no weight."""
+
+    def __init__(self, source: Source, rows: Indices) -> None:
+        self.encoding, self.matrix = source.encoding, take_rows(source.matrix, rows)
+        self.shape = len(rows), source.shape[1]
+        self.transposed, self.is_shared, self.surveyed = Transposed(), False, {}

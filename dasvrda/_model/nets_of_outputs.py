@@ -1,0 +1,83 @@
+"""An elastic net of its own for each output, so that problems which differ in it share stages."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from dasvrda._kernels.penalty import PenaltyKernel
+from dasvrda._kernels.prox import ProxKernel
+from dasvrda._model.elastic_net import ElasticNet
+from dasvrda._model.penalty_model import PenaltyModel
+from dasvrda._types import Floats
+
+
+class NetsOfOutputs(PenaltyModel):
+    """`flat` takes each entry of x for a feature. Working sets and lazy updates go by features,
+    so there are none under this penalty."""
+
+    splits_by_feature = is_separable = True
+
+    def __init__(self, flat: ElasticNet, shape: tuple[int, int]) -> None:
+        self.flat, self.shape = flat, shape
+        self.has_gap, self.makes_zeros = flat.has_gap, flat.makes_zeros
+
+    @classmethod
+    def of(cls, nets: Sequence[ElasticNet]) -> "NetsOfOutputs":
+        """From nets of one output each."""
+        shape = nets[0].shape[0], len(nets)
+        terms = np.empty((*shape, 4))
+        for output, net in enumerate(nets):
+            terms[:, output] = net.terms
+        return cls(ElasticNet(terms.reshape(-1, 4), (shape[0] * shape[1], 1)), shape)
+
+    @property
+    def compiled(self) -> PenaltyKernel:
+        return self.flat.compiled
+
+    def value(self, x: Floats) -> float:
+        return self.flat.value(_column(x))
+
+    def change(self, before: Floats, after: Floats) -> float:
+        return self.flat.change(_column(before), _column(after))
+
+    def conjugate(self, v: Floats) -> float:
+        return self.flat.conjugate(_column(v))
+
+    def dual_scales(self, gradient: Floats) -> Iterator[float]:
+        return self.flat.dual_scales(_column(gradient))
+
+    def excess(self, x: Floats, v: Floats) -> float:
+        return self.flat.excess(_column(x), _column(v))
+
+    def prox(self, v: Floats, steps: Floats) -> Floats:
+        steps = np.broadcast_to(steps, self.shape)
+        return self.flat.prox(_column(v), _column(steps)).reshape(self.shape)
+
+    def project(self, x: Floats) -> Floats:
+        return self.flat.project(_column(x)).reshape(self.shape) if self.flat.has_bounds else x
+
+    def stop_at_zero(self, before: Floats, after: Floats) -> Floats:
+        return self.flat.stop_at_zero(_column(before), _column(after)).reshape(self.shape)
+
+    def scaled(self, factor: float) -> "NetsOfOutputs":
+        return NetsOfOutputs(self.flat.scaled(factor), self.shape)
+
+    def kernel(self) -> ProxKernel:
+        return self.flat.kernel()
+
+    @property
+    def is_plain_ridge(self) -> bool:
+        return False
+
+    def ridge(self) -> Floats:
+        return self._least_ridge
+
+    @cached_property
+    def _least_ridge(self) -> Floats:
+        least: Floats = self.flat.ridge().reshape(self.shape).min(axis=1)
+        return least[:1] if (least == least[0]).all() else least
+
+
+def _column(x: Floats) -> Floats:
+    return x.reshape(-1, 1)
