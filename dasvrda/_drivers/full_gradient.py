@@ -51,6 +51,8 @@ class FullGradient(Step):
         self.problem: Problem | None = None
         self.n_iterations = 0  # at this scale
         self.n_since_restart = 0
+        self.latest: Iterate
+        self.earlier: Iterate  # the one before that, once a move has been kept
 
     def cost(self, state: State) -> float:
         problem = state.problem
@@ -114,7 +116,7 @@ class FullGradient(Step):
         if inner(subgradient, new - x) <= 0 and math.isfinite(evaluation.loss):
             self.earlier, self.latest = self.latest, Iterate(new, evaluation)
             self.n_since_restart += 1
-        elif is_stable or not problem.is_quadratic:
+        elif is_stable or not problem.is_quadratic:  # else a shorter step may keep the momentum
             self.n_since_restart = 0
 
     def _adapt_step_size(self, curvature: float, allowed: float) -> bool:
