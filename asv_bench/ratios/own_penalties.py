@@ -102,7 +102,7 @@ def slope_against_fista() -> str:
                 partial(dasvrda.solve, X, y, "squared", penalty, tol=ACCURACY),
                 partial(by_fista, X, y, penalty),
             )
-            ours, theirs = least_seconds(calls, N_ROUNDS - 1)
+            ours, theirs = least_seconds(calls, N_ROUNDS)
             row.append(f"{theirs / ours:.1f}")
         rows.append(row)
     return table(["FISTA's time over ours, SLOPE", *(f"{depth} λmax" for depth in DEPTHS)], rows)

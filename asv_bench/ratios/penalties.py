@@ -15,10 +15,10 @@ from asv_bench.ratios.measure import least_seconds
 from dasvrda._types import Floats
 
 #: Rows, features, and features in a group.
-SHAPES = ((200, 5000, 10), (10_000, 500, 5))
+SHAPES = ((200, 5000, 10), (4000, 300, 5))
 #: The default accuracy of dasvrda, as a share of the objective at zero. skglm must reach it too.
 ACCURACY = 1e-6
-N_ROUNDS = 3
+N_ROUNDS = 2
 N_SCALES = 30
 
 

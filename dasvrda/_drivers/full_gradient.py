@@ -6,9 +6,8 @@ exact gradient is the better buy. This is FISTA (Beck and Teboulle 2009) with ad
 
 - The gradient at the point ahead is extrapolated just as that point is. For least squares this is
   exact, and after a restart it is exact for any loss.
-- The prox yields a subgradient of R at its result, and so the objective's slope there. A move is
-  kept only if that slope still falls. By convexity the objective is then lower, with no call of
-  R's value.
+- The prox yields a subgradient of R at its result, which by convexity bounds R's change. So a move
+  is kept only if it lowers the objective, and yet R's value is never asked for.
 """
 
 import math
@@ -22,7 +21,7 @@ from dasvrda._drivers.problem import Problem
 from dasvrda._drivers.state import Report, State, Step
 from dasvrda._kernels.vectors import inner
 from dasvrda._rows.interface import Evaluation
-from dasvrda._types import Floats
+from dasvrda._types import EPSILON, Floats
 
 KIND = "full_gradient"
 
@@ -51,6 +50,7 @@ class FullGradient(Step):
         self.problem: Problem | None = None
         self.n_iterations = 0  # at this scale
         self.n_since_restart = 0
+        self.n_refused = 0  # moves in a row
         self.latest: Iterate
         self.earlier: Iterate  # the one before that, once a move has been kept
 
@@ -112,12 +112,24 @@ class FullGradient(Step):
         descent = new - ahead
         pull, change = descent / steps, evaluation.gradient - gradient_ahead
         is_stable = self._adapt_step_size(inner(change, descent), inner(pull, descent))
-        subgradient = change - pull  # of the objective, at the new point
-        if inner(subgradient, new - x) <= 0 and math.isfinite(evaluation.loss):
+        if self._is_lower(Iterate(new, evaluation), -(gradient_ahead + pull)):
             self.earlier, self.latest = self.latest, Iterate(new, evaluation)
-            self.n_since_restart += 1
-        elif is_stable or not problem.is_quadratic:  # else a shorter step may keep the momentum
+            self.n_since_restart, self.n_refused = self.n_since_restart + 1, 0
+            return
+        # If the step was too long, a shorter one may do with the same momentum.
+        self.n_refused += 1
+        if is_stable or self.n_refused > tuning.MOST_RETRIES:
             self.n_since_restart = 0
+
+    def _is_lower(self, new: Iterate, subgradient: Floats) -> bool:
+        """Than the latest iterate, given a subgradient of R at the new one. Where rounding hides
+        the loss's change, its slope at the end of the move bounds that too."""
+        loss, move = new.evaluation.loss, new.x - self.latest.x
+        if not math.isfinite(loss):
+            return False
+        by_values = loss - self.latest.evaluation.loss + 4 * EPSILON * abs(loss)
+        by_slope = inner(new.evaluation.gradient, move)
+        return min(by_values, by_slope) + inner(subgradient, move) <= 0
 
     def _adapt_step_size(self, curvature: float, allowed: float) -> bool:
         """Say whether the curvature along the latest descent was within what its step allows."""

@@ -258,6 +258,8 @@ ITERATIONS_PER_GAP, LEAST_ITERATIONS = 5, 15
 #: The step size grows by this factor in each iteration. Once it is too long, it falls to this share
 #: of what the curvature allows. (timed)
 FULL_STEP_GROWTH, FULL_STEP_RETREAT = 1.1, 0.8
+#: A move that overshot is tried again with a shorter step so often, before a restart. (timed)
+MOST_RETRIES = 2
 #: Features whose steps lie within this factor get the same, which makes the prox cheaper. (limit)
 UNIFORM_STEPS = 1.5
 
