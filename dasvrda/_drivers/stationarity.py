@@ -30,14 +30,14 @@ def _plain_gain(problem: Problem, point: Point, p0: float) -> float:
 
 def gain_of_gradient_step(problem: Problem, point: Point, among: Flags | None = None) -> float:
     """What the features, or those `among`, would gain if the Hessian were diagonal."""
-    slope, diagonal = _gradient_mapping(problem, point)
+    slope, diagonal = gradient_mapping(problem, point)
     if among is not None:
         slope = np.where(among[:, None], slope, 0)
     # Tied steps are short for small columns; their own curvature says what a move is worth.
     return inner(slope, slope / (diagonal + problem.penalty.ridge())[:, None]) / 2
 
 
-def _gradient_mapping(problem: Problem, point: Point) -> tuple[Floats, Floats]:
+def gradient_mapping(problem: Problem, point: Point) -> tuple[Floats, Floats]:
     """The slope that a proximal gradient step follows, and the curvatures that set its length."""
     features = problem.features
     diagonal = point.curvature * problem.layout.columns.squares
@@ -92,7 +92,7 @@ def _gain_under_any_penalty(problem: Problem, point: Point) -> tuple[float, int]
     """A user's penalty has no model, but it lies above its tangents. So the gain is at most that of
     the loss alone from the slope that is left, as far as the preconditioner can tell."""
     hessian, slope = HessianOperator(problem, point, tuning.LEAST_SAFEGUARD), point.gradient.copy()
-    slope[problem.features] = _gradient_mapping(problem, point)[0]
+    slope[problem.features] = gradient_mapping(problem, point)[0]
     precondition = hessian.preconditioner(np.ones(slope.shape, dtype=bool), np.zeros(1))
     return max(inner(slope, precondition(slope)), _least_error(problem, point)), hessian.passes
 

@@ -9,7 +9,7 @@ from dasvrda._drivers import tuning
 from dasvrda._drivers.checker import Checker, Finding, Occasion
 from dasvrda._drivers.history import History
 from dasvrda._drivers.outcome import Outcome, StopReason
-from dasvrda._drivers.problem import Point
+from dasvrda._drivers.problem import Point, Problem
 from dasvrda._drivers.stall import Stall
 from dasvrda._drivers.state import Report, State, Step
 from dasvrda._drivers.stationarity import has_gain_below_rounding, is_slope_rounding
@@ -117,13 +117,22 @@ class Monitor:
     def _consider_check(self, state: State) -> None:
         occasion, estimate = self._occasion(state), self.checker.estimate
         is_spent = 0 < state.gain < state.spent_share * state.round_gain
-        recent = self._recent_gain(state)
-        may_do = recent < self.check_share * self.goal
+        recent, may_do = inf, False
+        if (
+            self.tolerance.accepts_estimate
+            and state.last is not None
+            and state.last.kind == "stage"
+        ):
+            recent = recent_gain(self.history, state.point.objective)
+            error = self._unproven_error(state.problem, state.point, estimate, recent)
+            may_do = error < self.check_share * self.goal
         if occasion is Occasion.USUAL and not (is_spent or may_do or self._seems_solved(state)):
             return
         finding = self._check(state, occasion)
-        if may_do and self.stop_reason is None:
-            self._stop_on_estimate(finding, recent)
+        if self.stop_reason is None and not finding.has_hidden_gain:
+            error = self._unproven_error(self.problem, finding.point, finding.gap, recent)
+            if error < self.goal:
+                finding.error, self.stop_reason = error, "estimate"
         if may_do or estimate <= self.goal:  # yet the check may have failed: look less often
             self.check_share *= tuning.CHECK_BACKOFF
         if self.stop_reason is not None:
@@ -132,17 +141,11 @@ class Monitor:
             self._stop_if_within(finding, self.tolerance.required(finding.point))
             self.give_up(state, "stalled")
 
-    def _recent_gain(self, state: State) -> float:
+    def _unproven_error(self, problem: Problem, point: Point, gap: float, recent: float) -> float:
         """Infinite unless the run may stop on an estimate. Without a gap, it has its own."""
-        if not (self.tolerance.accepts_estimate and self.checker.has_gap):
+        if not (self.checker.has_gap and recent < tuning.RECENT_EXCESS * self.goal):
             return inf
-        return recent_gain(self.history, state.point.objective)
-
-    def _stop_on_estimate(self, finding: Finding, recent: float) -> None:
-        reference = self.goal / self.tolerance.tol
-        error = estimated_error(self.problem, finding.point, finding.gap, recent, reference)
-        if error <= self.goal and not finding.has_hidden_gain:
-            finding.error, self.stop_reason = error, "estimate"
+        return estimated_error(problem, point, gap, recent)
 
     def _is_hopeless(self, state: State, finding: Finding, occasion: Occasion) -> bool:
         rounding = finding.point.rounding

@@ -83,9 +83,10 @@ PINNING = 1e60
 # Stopping without a proof.
 #: The recent steps are this share of all, and at least so many. (measured)
 RECENT_SHARE, LEAST_RECENT_STEPS = 0.25, 2
-#: The error is taken to be at least this share of the gap's square, in units of the objective.
-#: (measured)
-SQUARED_GAP_SHARE = 1e-3
+#: They may have gained this many times the goal. (measured)
+RECENT_EXCESS = 2.0
+#: So many features, each with as much to gain as the best, may share a flat direction. (measured)
+SLIDING_FEATURES = 4.0
 
 # The exact intercept.
 #: Its Newton steps end when one would gain less than this share of the loss. (rounding)

@@ -6,10 +6,17 @@ trails, and on large data most of the time would go to the proof.
 
 import math
 
+import numpy as np
+
 from dasvrda._drivers import tuning
 from dasvrda._drivers.history import History
 from dasvrda._drivers.problem import Point, Problem
-from dasvrda._drivers.stationarity import gain_of_gradient_step
+from dasvrda._drivers.stationarity import gain_of_gradient_step, gradient_mapping
+from dasvrda._drivers.unpenalised import thresholds_of
+from dasvrda._model.penalty_model import SelectingPenalty
+
+#: The true error may be this many times the goal.
+ALLOWED_EXCESS = 10.0
 
 
 def recent_gain(history: History, objective: float) -> float:
@@ -25,14 +32,27 @@ def recent_gain(history: History, objective: float) -> float:
     return abs(history.progress[-window][2] - objective)
 
 
-def estimated_error(
-    problem: Problem, point: Point, gap: float, recent: float, reference: float
-) -> float:
-    """At a point that has been checked on all features, and has that gap.
+def estimated_error(problem: Problem, point: Point, gap: float, recent: float) -> float:
+    """At a point that has about that gap. Three signs must agree: the steps have gained little of
+    late; no feature could gain much alone, as one that a working set lacked might; and little can
+    hide along a flat direction."""
+    hidden = min(_gain_by_sliding(problem, point), gap) / ALLOWED_EXCESS
+    return max(recent / tuning.RECENT_EXCESS, gain_of_gradient_step(problem, point), hidden)
 
-    Three signs must agree. The steps have gained little of late. No feature could gain much alone,
-    as one that the working set lacks might. And the gap's square is small, which it is not while a
-    flat direction still holds much to gain.
+
+def _gain_by_sliding(problem: Problem, point: Point) -> float:
+    """What a few features would gain if they kept their slopes for as far as they are large, as
+    they can between nearly equal columns. One that is zero counts as having the mean size.
+
+    Infinite where no L1 term limits the distance; the gap must then speak for itself.
     """
-    of_gap = tuning.SQUARED_GAP_SHARE * gap * gap / reference
-    return max(recent, gain_of_gradient_step(problem, point), of_gap)
+    penalty = problem.penalty
+    if not isinstance(penalty, SelectingPenalty) or problem.controls is not None:
+        return math.inf
+    thresholds = thresholds_of(penalty, problem.layout)[:, None]
+    terms = thresholds * np.abs(point.x[problem.features])
+    if not (thresholds.all() and terms.any()):
+        return math.inf
+    distances = np.maximum(terms, terms.sum() / np.count_nonzero(terms)) / thresholds
+    slopes = np.abs(gradient_mapping(problem, point)[0])
+    return tuning.SLIDING_FEATURES * float((slopes * distances).max())

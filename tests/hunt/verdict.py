@@ -21,8 +21,7 @@ def verdict_on(table, **options):
         objective, rounding = reference.objective_of(result)
         scale = reference.null_objective()
         error = objective - reference.optimum(scale)
-    is_estimate = getattr(result, "stop_reason", None) == "estimate"
-    allowed = (10 if is_estimate else 1.01) * TOL * scale
+    allowed = (1.01 if options.get("certify", True) else 10) * TOL * scale
     findings = {
         "false converged": result.converged and not error <= allowed,
         "false gap": not error <= result.gap + rounding + 1e-10 * scale,
