@@ -221,12 +221,14 @@ def penalty_for_each_target() -> str:
 
 
 class Resampling:
-    """Lasso paths on the same 30 scales, for random halves of the rows or for bootstraps."""
+    """Lasso paths on the same 30 scales, for random halves of the rows, bootstraps or folds."""
 
-    def __init__(self, X: Any, y: Floats, loss: str, is_bootstrap: bool, count: int = 50) -> None:
+    def __init__(self, X: Any, y: Floats, loss: str, kind: str, count: int = 50) -> None:
         rng, n_rows = np.random.default_rng(0), len(y)
         self.X, self.y, self.model = X, y, (loss, dasvrda.L1L2(l1=1))
-        if is_bootstrap:
+        if kind == "folds":
+            self.weights = 1 * (np.arange(n_rows)[:, None] % 10 != np.arange(10))
+        elif kind == "bootstraps":
             self.weights = rng.multinomial(n_rows, np.full(n_rows, 1 / n_rows), count).T
         else:
             self.weights = rng.permuted(np.tile(np.arange(n_rows) % 2, (count, 1)), axis=1).T
@@ -265,10 +267,10 @@ def resampled_data() -> dict[str, tuple[Any, Floats, str]]:
 def paths_against_a_loop() -> str:
     rows = []
     for name, data in resampled_data().items():
-        jobs = [Resampling(*data, is_bootstrap) for is_bootstrap in (False, True)]
+        jobs = [Resampling(*data, kind) for kind in ("halves", "bootstraps", "folds")]
         ratios = [ratio(job.at_once, job.loop_by_weights, job.loop_on_copies) for job in jobs]
         rows.append([name, *ratios])
-    return table(["paths", "50 halves", "50 bootstraps"], rows)
+    return table(["paths", "50 halves", "50 bootstraps", "10 folds"], rows)
 
 
 RIDGE_SHAPES = ((500, 50, 200), (10_000, 300, 100), (2000, 500, 2000), (300, 5000, 100))

@@ -7,19 +7,18 @@ and leaves if it is done, or would finish sooner alone.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from dasvrda._drivers import tuning
 from dasvrda._drivers.gram_targets import SharedGram, solve_by_gram
 from dasvrda._drivers.history import History
+from dasvrda._drivers.joint import Joint, Member, Penalties
 from dasvrda._drivers.method import Method, sets_stages
 from dasvrda._drivers.newton.factorised import FactorisedNewton
 from dasvrda._drivers.newton.ridge import WideRidgeNewton, ridge_step_for
 from dasvrda._drivers.outcome import Outcome
-from dasvrda._drivers.problem import Point, Problem
+from dasvrda._drivers.problem import Problem
 from dasvrda._drivers.randomness import Randomness
 from dasvrda._drivers.ridge_targets import Proposals, is_precise_enough
 from dasvrda._drivers.solver import Solver
@@ -30,19 +29,9 @@ from dasvrda._drivers.tolerance import Tolerance
 from dasvrda._drivers.views.choice import gram_pays
 from dasvrda._drivers.working_set import choose_features
 from dasvrda._model.penalty_model import PenaltyModel, SelectingPenalty
-from dasvrda._rows.deferred import deferred_rows
-from dasvrda._rows.interface import Evaluation, Rows
 from dasvrda._types import Floats
 
 Finished = Iterator[tuple[int, Outcome]]
-
-
-class Member(NamedTuple):
-    """One problem of a group."""
-
-    place: int
-    tolerance: Tolerance
-    history: History
 
 
 @dataclass
@@ -51,17 +40,6 @@ class Sharing:
 
     gram: SharedGram
     is_stopped: bool = False
-
-
-class Penalties(Protocol):
-    """Those of a group's problems, by their places in it."""
-
-    are_alike: bool
-
-    def of_one(self, place: int) -> PenaltyModel: ...
-
-    def of_several(self, places: list[int]) -> PenaltyModel:
-        """For the problem whose outputs they are."""
 
 
 class Group:
@@ -82,25 +60,34 @@ class Group:
     def solve(self, joint: Problem, start: Start, tolerance: Tolerance) -> Finished:
         """Each problem's place among the outputs, and its outcome; in the order of finishing.
         `tolerance` is the joint problem's."""
-        self.joint, self.point, penalty = joint, start.point, self.penalties.of_one(0)
+        penalty = self.penalties.of_one(0)
         tolerances = tolerances_of_outputs(joint, penalty, start.null, tolerance)
-        self.members = [
+        members = [
             Member(place, own, self._history(start.passes)) for place, own in enumerate(tolerances)
         ]
-        first = self.members[0]
-        may_take_newton = self.may_begin_with_newton and first.history.spare_passes() >= 2
-        may_take_newton = may_take_newton and tolerance.tol > 0 and not self.sharing.is_stopped
-        if may_take_newton and (ridges := self._ridges_for_gram()) is not None:
+        self.joint = Joint(joint, start.point, members, self.penalties)
+        may_take_newton = self.may_begin_with_newton and members[0].history.spare_passes() >= 2
+        if may_take_newton and tolerance.tol > 0 and not self.sharing.is_stopped:
+            yield from self._solve_least_squares(penalty)
+        if self.joint.members:
+            yield from self._solve_in_rounds()
+
+    def _solve_least_squares(self, penalty: PenaltyModel) -> Finished:
+        """As far as they are that, and one matrix serves them all. `penalty` is any one's."""
+        joint = self.joint
+        if (ridges := self._ridges_for_gram()) is not None:
             yield from self._propose_ridges(ridges)
-        if self.members and may_take_newton and self._is_one_ridge():
+        if joint.members and self._is_one_ridge():
             yield from self._judge_each(self._share_a_round(by_newton=True))
-        if self.members and may_take_newton and self.sharing.gram.suits(self.joint.rows, penalty):
+        if joint.members and self.sharing.gram.suits(joint.problem.rows, penalty):
             yield from self._solve_each_by_gram()
-        if self.members:
-            is_worth_sharing = not self._is_better_alone(self._state(0), self.members[0].history)
-            if is_worth_sharing and not self.penalties.are_alike:
-                is_worth_sharing = self._join_penalties()
-        while self.members:
+
+    def _solve_in_rounds(self) -> Finished:
+        joint = self.joint
+        is_worth_sharing = not self._is_better_alone(joint.state(0), joint.members[0].history)
+        if is_worth_sharing and not self.penalties.are_alike:
+            is_worth_sharing = self._join_penalties()
+        while joint.members:
             is_worth_sharing &= not self.sharing.is_stopped
             shared = self._share_a_round(by_newton=False) if is_worth_sharing else None
             yield from self._judge_each(shared)
@@ -110,53 +97,9 @@ class Group:
         history.book(passes)
         return history
 
-    def _keep(self, outputs: list[int]) -> None:
-        if 0 < len(outputs) < len(self.members):
-            places = [self.members[output].place for output in outputs]
-            is_one = len(places) == 1
-            penalty = (
-                self.penalties.of_one(*places) if is_one else self.penalties.of_several(places)
-            )
-            self.joint, self.point = self._part(outputs, penalty)
-        self.members = [self.members[output] for output in outputs]
-
-    def _part(self, outputs: list[int], penalty: PenaltyModel) -> tuple[Problem, Point]:
-        if len(outputs) == len(self.members):
-            return self.joint, self.point
-        rows, evaluation = self.joint.rows.take_outputs(np.array(outputs), self.point.evaluation)
-        problem = Problem(rows, penalty)
-        return problem, problem.point(self.point.x.take(outputs, axis=1), evaluation)
-
-    def _state(self, output: int) -> State:
-        place, tolerance, _ = self.members[output]
-        return State(*self._part([output], self.penalties.of_one(place)), tolerance)
-
-    def _states_without_rows(self, proposals: Proposals | None = None) -> Iterator[State]:
-        """Of a squared loss, for which a value and a gradient are nearly always enough."""
-        joint, point, layout = self.joint, self.point, self.joint.layout
-        layout = replace(layout, loss=replace(layout.loss, n_outputs=1))
-        if proposals is None:
-            losses = joint.rows.losses_of_outputs(point.evaluation).tolist()
-            roundings = [0.0] * len(losses)
-        else:
-            losses, roundings = proposals.losses.tolist(), proposals.roundings.tolist()
-        source = proposals or point
-        xs, gradients = (array.T.copy()[:, :, None] for array in (source.x, source.gradient))
-
-        def rows_of(output: int) -> Rows:
-            return joint.rows.take_outputs(np.array([output]), point.evaluation)[0]
-
-        for output, member in enumerate(self.members):
-            rows = deferred_rows(layout, partial(rows_of, output))
-            problem = Problem(rows, self.penalties.of_one(member.place))
-            found = Evaluation(
-                losses[output], gradients[output], 1.0, None, False, roundings[output]
-            )
-            yield State(problem, problem.point(xs[output], found), member.tolerance)
-
     def _ridges_for_gram(self) -> Floats | None:
         """Their λ2, as `Proposals` takes it, if all are ridge regressions that suit those."""
-        joint, count = self.joint, len(self.members)
+        joint, count = self.joint.problem, len(self.joint.members)
         if not (joint.is_quadratic and joint.has_gap) or joint.makes_zeros or count == 1:
             return None
         if not self.sharing.gram.suits(joint.rows, joint.unit):
@@ -164,7 +107,7 @@ class Group:
         if self.penalties.are_alike:
             return joint.unit.ridge()[:, None]
         ridges = []
-        for member in self.members:
+        for member in self.joint.members:
             penalty = self.penalties.of_one(member.place)
             if penalty.makes_zeros or not penalty.has_gap:
                 return None
@@ -173,12 +116,13 @@ class Group:
 
     def _propose_ridges(self, ridges: Floats) -> Finished:
         """Those whose proposal the Gram matrix cannot prove stay where they were."""
-        rows, point, n_features = self.joint.rows, self.point, self.joint.layout.n_features
+        rows, point = self.joint.problem.rows, self.joint.point
+        n_features = rows.layout.n_features
         gram = self.sharing.gram.of(rows, point.evaluation)
         losses = rows.losses_of_outputs(point.evaluation)
-        states = self._states_without_rows(Proposals(gram, point, losses, ridges, n_features))
+        states = self.joint.states_without_rows(Proposals(gram, point, losses, ridges, n_features))
         staying = []
-        for output, (place, tolerance, history) in enumerate(self.members):
+        for output, (place, tolerance, history) in enumerate(self.joint.members):
             state = next(states)
             monitor = Monitor(state, history)
             if is_precise_enough(state.point, tolerance):
@@ -190,14 +134,14 @@ class Group:
             report = Report("newton", state.point, 1.0)
             history.record(report, n_features, state.point.objective, monitor.gap(state))
             yield place, monitor.outcome()
-        self._keep(staying)
+        self.joint.keep(staying)
 
     def _is_one_ridge(self) -> bool:
         """Whether one Newton step solves all the problems, and for less than stages would."""
-        joint = self.joint
+        joint = self.joint.problem
         if not (joint.is_quadratic and joint.has_gap and self.penalties.are_alike):
             return False
-        if len(self.members) == 1:
+        if len(self.joint.members) == 1:
             return False
         step = ridge_step_for(joint)
         if step is None or isinstance(step, WideRidgeNewton):
@@ -205,34 +149,32 @@ class Group:
         return gram_pays(joint.rows, self.sharing.gram.n_problems)
 
     def _solve_each_by_gram(self) -> Finished:
-        gram = self.sharing.gram.of(self.joint.rows, self.point.evaluation)
-        states = self._states_without_rows()
-        for state, (place, _, history) in zip(states, self.members, strict=True):
+        gram = self.sharing.gram.of(self.joint.problem.rows, self.joint.point.evaluation)
+        states = self.joint.states_without_rows()
+        for state, (place, _, history) in zip(states, self.joint.members, strict=True):
             history.is_interrupted = self.sharing.is_stopped
             yield place, solve_by_gram(gram, state, history, self.method, self.randomness)
-        self.members = []
+        self.joint.members = []
 
     def _join_penalties(self) -> bool:
         """Give the joint problem each one's own penalty, if stages can be shared under that. They
         must sweep all coefficients at each step, and need a gap to end a round by."""
-        layout = self.joint.layout
+        layout = self.joint.problem.layout
         if (
             self.method.kernel == "lazy"
             or layout.n_stored < tuning.LEAST_STORED_TO_SWEEP * layout.n_features
         ):
             return False
-        penalty = self.penalties.of_several([member.place for member in self.members])
-        self.joint = Problem(self.joint.rows, penalty)
-        self.point = self.joint.same_point(self.point)
-        return penalty.has_gap
+        self.joint.take_own_penalties()
+        return self.joint.problem.has_gap
 
     def _share_a_round(self, *, by_newton: bool) -> Report:
         """Steps on the sum of the problems, until their gaps are on average well within their
         goals. Stages go no further than a round's passes."""
-        passes = max(member.history.passes for member in self.members)
+        passes = max(member.history.passes for member in self.joint.members)
         history = self._history(passes)
         history.max_passes = min(passes + _length_of_round(history), history.max_passes)
-        tolerances = [member.tolerance for member in self.members]
+        tolerances = [member.tolerance for member in self.joint.members]
         joint_tolerance = Tolerance(
             tuning.SHARED_TOLERANCE * tolerances[0].tol,
             sum(each.at_zero for each in tolerances),
@@ -242,11 +184,15 @@ class Group:
         joint_tolerance.accepts_estimate = tolerances[0].accepts_estimate
         method = replace(self.method, newton=by_newton)
         solver = Solver(method, self.randomness, newton_only=by_newton)
-        outcome = solver.solve(State(self.joint, self.point, joint_tolerance), history)
-        self.point = outcome.point
-        for member in self.members:
+        outcome = solver.solve(
+            State(self.joint.problem, self.joint.point, joint_tolerance), history
+        )
+        self.joint.point = outcome.point
+        for member in self.joint.members:
             member.history.book(history.passes - passes)
-        report = Report("newton" if by_newton else "shared", self.point, history.passes - passes)
+        report = Report(
+            "newton" if by_newton else "shared", self.joint.point, history.passes - passes
+        )
         report.has_failed = outcome.stop_reason == "stalled" or not history.steps
         return report
 
@@ -254,10 +200,12 @@ class Group:
         """Only after a `shared` round that went well can any stay for another."""
         staying = []
         is_by_newton = shared is not None and shared.kind == "newton"
-        outputs = range(len(self.members))
-        states = self._states_without_rows() if is_by_newton else map(self._state, outputs)
+        outputs = range(len(self.joint.members))
+        states = (
+            self.joint.states_without_rows() if is_by_newton else map(self.joint.state, outputs)
+        )
         for output, state in zip(outputs, states, strict=True):
-            place, _, history = self.members[output]
+            place, _, history = self.joint.members[output]
             if shared is not None or self.sharing.is_stopped:
                 monitor = Monitor(state, history)
                 monitor.check_start(state)
@@ -274,14 +222,14 @@ class Group:
                 staying.append(output)
             else:
                 yield place, Solver(self.method, self.randomness).solve(state, history)
-        self._keep(staying)
+        self.joint.keep(staying)
         if 0 < len(staying) < tuning.LEAST_SHARING and not is_by_newton:
             yield from self._judge_each(None)
 
     def _is_better_alone(self, state: State, history: History) -> bool:
         """Alone, a problem has Newton steps, and a working set and draws of its own."""
         problem, layout = state.problem, state.problem.layout
-        if len(self.members) < tuning.LEAST_SHARING:
+        if len(self.joint.members) < tuning.LEAST_SHARING:
             return True
         if history.passes > tuning.MOST_SHARED_PASSES or history.spare_passes() < 3:
             return True
@@ -296,7 +244,7 @@ class Group:
                 return True
         if not (self.may_begin_with_newton and isinstance(problem.unit, SelectingPenalty)):
             return False
-        share = self.joint.cost_of_pass / len(self.members)
+        share = self.joint.problem.cost_of_pass / len(self.joint.members)
         newton = FactorisedNewton(None).cost(state)
         return tuning.NEWTON_STEPS_ALONE * newton < _length_of_round(history) * share
 

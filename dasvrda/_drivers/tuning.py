@@ -277,6 +277,10 @@ REFINED_SHARE, MOST_REFINEMENTS = 1e-10, 22
 GREATEST_COPIED_SHARE = 0.75
 #: Under different penalties they share stages only if a mean column has so many entries. (timed)
 LEAST_STORED_TO_SWEEP = 50
+#: What the Gram matrix of a cell of rows costs however few they are, and for each entry. (timed)
+PER_CELL, PER_CELL_ENTRY = 100_000.0, 10.0
+#: The memory that those of a batch of subsets may take. (limit)
+MOST_BYTES_OF_CELLS = 1 << 28
 #: Fewer than this gain too little from sharing. (measured)
 LEAST_SHARING = 3
 #: The passes of the first round, and those after which a problem goes on alone. (measured)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -36,16 +37,13 @@ class Quadratic(NamedTuple):
 
 def quadratic_of(rows: MemoryRows, subset: Indices, x: Floats, n_threads: int) -> Quadratic:
     total = None
-    for matrix, responses in _pieces(rows.matrix, rows.responses, subset, rows.layout.n_rows):
-        layout = replace(
-            rows.layout, n_rows=matrix.n_rows, n_stored=matrix.n_stored, n_threads=n_threads
-        )
-        piece = MemoryRows(matrix, responses, layout)
-        found, hessian, weights = piece.evaluate(x), piece.gram(), responses.weights
+    for piece in _pieces_of_rows(rows, subset, n_threads):
+        layout, weights = piece.layout, piece.responses.weights
+        found, hessian = piece.evaluate(x), piece.gram()
         if layout.has_intercept:
             columns = hessian[-1, :-1]
         else:
-            columns = piece.transposed_product(np.ones((matrix.n_rows, 1)))[:, 0]
+            columns = piece.transposed_product(np.ones((layout.n_rows, 1)))[:, 0]
         residual = inner(weights, found.terms.derivatives[:, 0])
         part = Quadratic(
             float(weights.sum()), found.loss, found.gradient, hessian, residual, columns
@@ -53,6 +51,20 @@ def quadratic_of(rows: MemoryRows, subset: Indices, x: Floats, n_threads: int) -
         total = part if total is None else total.plus(part)
     assert total is not None
     return total
+
+
+def gram_of(rows: MemoryRows, subset: Indices, n_threads: int) -> Floats:
+    """Only the Hessian of `quadratic_of`."""
+    grams = (piece.gram() for piece in _pieces_of_rows(rows, subset, n_threads))
+    return reduce(np.add, grams)
+
+
+def _pieces_of_rows(rows: MemoryRows, subset: Indices, n_threads: int) -> Iterator[MemoryRows]:
+    for matrix, responses in _pieces(rows.matrix, rows.responses, subset, rows.layout.n_rows):
+        layout = replace(
+            rows.layout, n_rows=matrix.n_rows, n_stored=matrix.n_stored, n_threads=n_threads
+        )
+        yield MemoryRows(matrix, responses, layout)
 
 
 def _pieces(

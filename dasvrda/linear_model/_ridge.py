@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sklearn.linear_model
 
+import dasvrda
 from dasvrda.linear_model import _inputs, _parameters
-from dasvrda.linear_model._jobs import elastic_net, regression_job
-from dasvrda.linear_model._parameters import Seed
+from dasvrda.linear_model._jobs import Job, elastic_net, regression_job
+from dasvrda.linear_model._parameters import Floats, Seed
 from dasvrda.linear_model._regressor import LinearRegressor
+from dasvrda.linear_model._settings import Settings
 from dasvrda.linear_model._spellings import OWN_SOLVER
 
 if TYPE_CHECKING:
@@ -19,6 +21,8 @@ SOLVERS = ("auto", OWN_SOLVER, *DIRECT_SOLVERS, "lsqr", "sparse_cg", "sag", "sag
 # In place of the namesake's factorisation. A Gram matrix can prove this much, and the Newton step
 # that gets there is exact for a ridge.
 DIRECT_TOL = 1e-10
+# Up to so many entries of X, a result for each target costs more than its share of a pass.
+MOST_ENTRIES_FOR_JOINT = 200_000
 
 
 class Ridge(LinearRegressor, sklearn.linear_model.Ridge):  # type: ignore[misc]
@@ -94,6 +98,27 @@ class Ridge(LinearRegressor, sklearn.linear_model.Ridge):  # type: ignore[misc]
         strengths = (alphas / _inputs.total_weight(weights, len(y))).tolist()
         penalties = [elastic_net(strength, 0, positive=positive) for strength in strengths]
         model = self._solve(X, job, penalties if len(alphas) > 1 else penalties[0], settings)
+        if len(model.gaps) < len(job.outputs):  # they were solved as one
+            count = len(job.outputs)
+            model = model._replace(gaps=model.gaps.repeat(count), n_iter=model.n_iter.repeat(count))
         self._store(X, y, model)
         self.n_iter_, self.solver_ = model.n_iter, OWN_SOLVER
         return self
+
+    def _results(
+        self, X: Any, job: Job, penalty: Any, settings: Settings, init: Floats | None
+    ) -> list[dasvrda.Result]:
+        """The gap of the targets' sum bounds that of each, so it serves if it meets every goal."""
+        is_small = isinstance(X, np.ndarray) and X.size <= MOST_ENTRIES_FOR_JOINT
+        is_one_ridge = isinstance(penalty, dasvrda.L1L2) and penalty.lower is None and penalty.l2
+        if is_small and is_one_ridge and job.are_apart and isinstance(job.y, np.ndarray):
+            (joint,) = super()._results(X, job._replace(are_apart=False), penalty, settings, init)
+            if joint.converged and joint.gap <= settings.tol * _least_constant_loss(job):
+                return [joint]
+        return super()._results(X, job, penalty, settings, init)
+
+
+def _least_constant_loss(job: Job) -> float:
+    """Among the targets. No target's objective at zero is smaller."""
+    residuals = job.y - np.average(job.y, axis=0, weights=job.weights)
+    return float(np.average(residuals**2, axis=0, weights=job.weights).min()) / 2

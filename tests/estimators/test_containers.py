@@ -112,4 +112,5 @@ def test_columns_are_copied_into_rows_only_once(estimator, container):
 )
 def test_many_problems_are_one_call(estimator, y, monkeypatch):
     monkeypatch.delattr(dasvrda, "solve")
+    monkeypatch.setattr("dasvrda.linear_model._ridge.MOST_ENTRIES_FOR_JOINT", 0)
     assert len(fitted(estimator, X, y).dual_gap_) == len(np.unique(y) if y.ndim == 1 else y.T)

@@ -10,6 +10,7 @@ from scipy import sparse
 import dasvrda
 from dasvrda import L1L2, GroupLasso, Method, reference
 from dasvrda._drivers import tuning
+from dasvrda._entry.fitting.subset_grams import SubsetGrams
 from tests.models.test_many import LABELS, WEIGHTS, D, K, N, X, Y, every_layout
 
 linear_model = pytest.importorskip("sklearn.linear_model")
@@ -227,3 +228,39 @@ def test_problems_with_different_nets_share_stages(layout, exclude):
         assert fit.steps["kind"][0] == "shared"
         assert -1e-12 <= fit.objective - alone.objective <= fit.gap <= 1e-9
         assert exclude is None or fit.coef[k] == 0
+
+
+@every_layout
+@pytest.mark.parametrize("fit_intercept", [False, True])
+@pytest.mark.parametrize("is_weighted", [False, True])
+def test_subsets_share_their_gram_matrices(monkeypatch, layout, fit_intercept, is_weighted):
+    """One column is far from zero, and another is constant in the last subset."""
+    monkeypatch.setattr(tuning, "PER_CELL", 0)
+    monkeypatch.setattr(tuning, "PER_CELL_ENTRY", 1)
+    lent, lend = [], SubsetGrams.lend
+
+    def spy(self, subset, rows):
+        lend(self, subset, rows)
+        lent.append(rows.store.gram is not None)
+
+    monkeypatch.setattr(SubsetGrams, "lend", spy)
+    is_in, y = WEIGHTS > 0, Y[:, 0]
+    A = np.column_stack([X, Y[:, 1] + 1e4 * fit_intercept, np.where(is_in[:, -1], 1, 50 * y)])
+    weights = is_in * (1 + is_weighted * X[:, :1] ** 2)
+    options = {"scales": [0.5, 0.1], "fit_intercept": fit_intercept, "tol": 1e-10}
+    paths = dasvrda.path_many(layout(A), y, "squared", L1L2(1), sample_weight=weights, **options)
+    assert sum(lent) >= 3
+    for path, own in zip(paths, weights.T, strict=True):
+        expected = [lasso(A, y, a, own, fit_intercept=fit_intercept) for a in path.scales]
+        assert_allclose(path.predict(A), [model.predict(A) for model in expected], atol=1e-4)
+
+
+@pytest.mark.parametrize("units", [1, np.geomspace(1, 1e-9, K)])
+def test_ridge_proves_every_target_however_small(units):
+    from dasvrda.linear_model import Ridge
+
+    data = X, Y * units, WEIGHTS[:, 0]
+    ours, theirs = Ridge(3.0).fit(*data), linear_model.Ridge(3.0).fit(*data)
+    assert_allclose(ours.coef_, theirs.coef_, rtol=1e-7)
+    assert ours.dual_gap_.shape == ours.n_iter_.shape == (K,)
+    assert (ours.dual_gap_ <= 1e-10 * data[1].var(axis=0)).all()

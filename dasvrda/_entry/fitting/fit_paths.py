@@ -5,13 +5,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TypeVar
 
+import numpy as np
+
 from dasvrda._drivers import tuning
 from dasvrda._drivers.default_scales import default_range
+from dasvrda._drivers.method import sets_stages
 from dasvrda._drivers.progress import Callback, Progress
+from dasvrda._drivers.views.choice import gram_pays
 from dasvrda._entry.fitting.display import ProgressLine
-from dasvrda._entry.fitting.fit import Fit
+from dasvrda._entry.fitting.fit import DEFAULT_METHOD, Fit
 from dasvrda._entry.fitting.fit_path import Grid, begin_path, fit_path, require_a_scale
 from dasvrda._entry.fitting.saturated import Saturated
+from dasvrda._entry.fitting.subset_grams import SubsetGrams, as_subsets
 from dasvrda._entry.fitting.workers import in_order
 from dasvrda._entry.inputs.given import Data
 from dasvrda._entry.inputs.memory import bytes_for_shape, require_memory
@@ -20,6 +25,7 @@ from dasvrda._entry.inputs.problems import Problems
 from dasvrda._entry.inputs.source import Source
 from dasvrda._entry.results.types import Path
 from dasvrda._host import memory_limit
+from dasvrda._rows.memory import MemoryRows
 from dasvrda._types import Floats
 
 Answer = TypeVar("Answer")
@@ -36,6 +42,7 @@ class FitPaths:
         self.seeds = generator.integers(2**63, size=problems.count).tolist()
         self.n_threads = thread_limit(options.n_threads)
         self.began, self.is_stopped = time.perf_counter(), False
+        self.grams: SubsetGrams | None = None
         self.paths: dict[int, Path] = {}
         self.failures: dict[int, str] = {}
 
@@ -50,10 +57,35 @@ class FitPaths:
         self.grid = grid._replace(scales=scales)
         for column in saturated:
             self.paths[column] = Saturated(problems, column, self.options).path(scales)
-        for column, (path, shortfall) in zip(columns, self._each(self._path, columns), strict=True):
-            self.paths[column] = path
-            if shortfall:
-                self.failures[column] = shortfall
+        self.grams = self._subset_grams(columns)
+        for batch in [columns] if self.grams is None else self.grams.batches(columns):
+            for column, (path, shortfall) in zip(batch, self._each(self._path, batch), strict=True):
+                self.paths[column] = path
+                if shortfall:
+                    self.failures[column] = shortfall
+
+    def _subset_grams(self, columns: list[int]) -> SubsetGrams | None:
+        """If the problems are least squares on subsets of the rows, which Gram matrices suit."""
+        problems, options, weights = self.problems, self.options, self.problems.data.sample_weight
+        (n_rows, n_features), method = problems.shape, options.method or DEFAULT_METHOD
+        if problems.share_weights or not (problems.loss.is_quadratic and problems.are_built_in):
+            return None
+        if not (isinstance(problems.data.X, Source) and isinstance(weights, np.ndarray)):
+            return None
+        takes_newton_steps = method.newton and not sets_stages(method) and options.tol > 0
+        if not takes_newton_steps or n_features >= min(n_rows / 2, tuning.MOST_COEFFICIENTS):
+            return None
+        if (subsets := as_subsets(weights)) is None:
+            return None
+        fit = self._fit(columns[0], problems.take(columns[:1]), options)
+        if (
+            fit.divisors is not None
+            or self.grid.size == 1
+            or not gram_pays(fit.rows, self.grid.size)
+        ):
+            return None
+        assert isinstance(fit.rows, MemoryRows)
+        return SubsetGrams(fit.rows, *subsets)
 
     def _default_scales(self, columns: list[int]) -> Floats:
         """Those of the problem whose own begin highest. Without any, the scales do not matter."""
@@ -71,6 +103,9 @@ class FitPaths:
 
     def _path(self, column: int, options: Options) -> tuple[Path, str | None]:
         fit = self._fit(column, self.problems.take_to_fit([column], options.method), options)
+        if self.grams is not None and self.grams.has(column):
+            assert isinstance(fit.rows, MemoryRows)
+            self.grams.lend(column, fit.rows)
         scales, start = begin_path(fit, self.grid, self.problems.init_of([column]))
         path, shortfall = fit_path(fit, scales, start, ProgressLine(False), self.grid.max_nonzero)
         require_a_scale(path, self.grid.max_nonzero)
