@@ -16,6 +16,11 @@ from dasvrda._kernels.margins import find_margins
 
 import numpy as np
 
+cdef enum:
+    # With so many features, and so many entries for each, x is copied next to its gradient.
+    LEAST_PAIRED_FEATURES = 1 << 19
+    ENTRIES_PER_PAIR = 12
+
 # What one part has summed, and its room for a block.
 ctypedef struct Tally:
     double loss, lost_digits, curvature
@@ -29,6 +34,9 @@ cdef class FullPass(Margins):
     After `run`, `margins`, `derivatives` and `curvatures` hold each row's terms; `loss` and
     `curvature` are weighted sums, and so is `gradient`, which has a last row for the intercept.
     A pass is run once.
+
+    If x outgrows the cache, each part keeps *pairs* of a sum and its coefficient. A row's margin
+    then fetches the lines that its gradient needs, which halves the waits for memory.
     """
 
     cdef readonly object derivatives, curvatures, gradient
@@ -39,6 +47,7 @@ cdef class FullPass(Margins):
     cdef double[:, ::1] row_derivatives, factors, tallies, sums, totals
     cdef double[::1] row_curvatures
     cdef double safeguard
+    cdef bint has_pairs
 
     def run(self, LossKernel kernel, targets, weights, double safeguard):
         cdef Py_ssize_t d = self.matrix.n_columns
@@ -54,7 +63,14 @@ cdef class FullPass(Margins):
         self.factors = np.empty((self.n_parts, self.block_rows * self.K + CACHE_LINE))
         self.tallies = np.zeros((self.n_parts, (sizeof(Tally) + CACHE_LINE) // sizeof(double)))
         self.totals = self.gradient = buffers.empty((d + 1, self.K))
-        self.sums = buffers.empty((self.n_parts - 1, (d + 1) * self.K + CACHE_LINE))
+        self.has_pairs = (
+            self.K == 1 and self.multiplies and not self.matrix.is_dense
+            and LEAST_PAIRED_FEATURES <= d <= self.matrix.n_stored // ENTRIES_PER_PAIR
+        )
+        if self.has_pairs:
+            self.sums = buffers.empty((self.n_parts, 2 * (d + 1) + CACHE_LINE))
+        else:
+            self.sums = buffers.empty((self.n_parts - 1, (d + 1) * self.K + CACHE_LINE))
         self.n_results = d + 1
         self.run_over_rows(2 * self.K)
         self.sum_tallies()
@@ -84,11 +100,25 @@ cdef class FullPass(Margins):
             self.curvature += tally.curvature
 
     cdef inline double* sums_of(self, int part) noexcept nogil:
-        """The first part adds straight to the gradient."""
+        """Without pairs, the first part adds straight to the gradient."""
+        if self.has_pairs:
+            return &self.sums[part, 0]
         return &self.sums[part - 1, 0] if part else &self.totals[0, 0]
 
     cdef void begin(self, int part) noexcept nogil:
-        memset(self.sums_of(part), 0, self.n_results * self.K * sizeof(double))
+        cdef double* sums = self.sums_of(part)
+        cdef Py_ssize_t j
+        if not self.has_pairs:
+            memset(sums, 0, self.n_results * self.K * sizeof(double))
+            return
+        for j in range(self.matrix.n_columns):
+            sums[2 * j], sums[2 * j + 1] = 0, self.x[j, 0]
+        sums[2 * self.matrix.n_columns] = 0
+
+    cdef Operand coefficients(self, int part) noexcept nogil:
+        if self.has_pairs:
+            return Operand(self.sums_of(part) + 1, 0, 2, 1)
+        return Margins.coefficients(self, part)
 
     cdef void visit_block(self, Selection* block, int part) noexcept nogil:
         if not self.kernel.calls_python:
@@ -120,20 +150,25 @@ cdef class FullPass(Margins):
         tally.lost_digits += (before - (tally.loss - taken)) + (added - taken)
 
     cdef void accumulate(self, Selection* block, int part) noexcept nogil:
-        cdef Operand gradient = Operand(self.sums_of(part), 0, self.K, self.K)
+        cdef Operand gradient = Operand(self.sums_of(part), 0, self.K + self.has_pairs, self.K)
         cdef double* factors = &self.factors[part, 0]
         weigh(
             block_at(&self.row_derivatives[block.first, 0], block.count, self.K, self.K),
             &self.weights[block.first],
             factors,
-            gradient.data + self.matrix.n_columns * self.K,
+            gradient.data + self.matrix.n_columns * gradient.stride,
         )
         if self.matrix.n_stored:
             self.matrix.add(block, &gradient, factors)
 
     cdef void finish(self, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
-        cdef Py_ssize_t begin = first * self.K, size = (stop - first) * self.K
+        cdef Py_ssize_t j, begin = first * self.K, size = (stop - first) * self.K
         cdef int part
+        if self.has_pairs:
+            for part in range(self.n_parts):
+                for j in range(first, stop):
+                    self.totals[j, 0] = self.sums[part, 2 * j] + (self.totals[j, 0] if part else 0)
+            return
         for part in range(1, self.n_parts):
             add_to_each(self.sums_of(0) + begin, 1, self.sums_of(part) + begin, size)
 

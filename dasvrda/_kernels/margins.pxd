@@ -1,4 +1,4 @@
-from dasvrda._kernels.matrix cimport Selection
+from dasvrda._kernels.matrix cimport Operand, Selection
 from dasvrda._kernels.row_job cimport RowJob
 
 cdef enum:
@@ -13,4 +13,5 @@ cdef class Margins(RowJob):
     cdef Py_ssize_t K, block_rows
     cdef bint multiplies, has_offsets
 
+    cdef Operand coefficients(self, int part) noexcept nogil
     cdef void visit_block(self, Selection* block, int part) noexcept nogil

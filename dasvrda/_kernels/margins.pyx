@@ -42,11 +42,14 @@ cdef class Margins(RowJob):
             self.visit_block(&block, part)
             block.first += block.count
 
+    cdef Operand coefficients(self, int part) noexcept nogil:
+        return Operand(<double*>&self.x[0, 0], 0, self.K, self.K)
+
     cdef void visit_block(self, Selection* block, int part) noexcept nogil:
         cdef double* margins = &self.row_margins[block.first, 0]
         cdef Operand x
         if self.multiplies:
-            x = Operand(<double*>&self.x[0, 0], 0, self.K, self.K)
+            x = self.coefficients(part)
             self.matrix.dot(block, &x, margins)
         else:
             memset(margins, 0, block.count * self.K * sizeof(double))
