@@ -8,6 +8,7 @@ import pytest
 import dasvrda
 from asv_bench import datasets, derived, workloads
 from asv_bench.benchmarks import data, fits, kernels
+from asv_bench.race.peers import snapml
 from asv_bench.ratios import __main__ as ratios
 from asv_bench.ratios import models, own_penalties, penalties, scale, tables
 from asv_bench.text import text_like
@@ -48,6 +49,8 @@ def test_the_ratios_fill_their_page(tmp_path, monkeypatch):
     monkeypatch.setattr(ratios, "PAGE", page)
     monkeypatch.setattr(datasets, "load", small_data)
     monkeypatch.setattr(derived, "load", small_data)
+    # Snap ML's threads would hang the workers that the race's tests fork.
+    monkeypatch.setattr(snapml, "is_installed", lambda: False)
     monkeypatch.setattr(scale, "SIZES", (1234,))
     monkeypatch.setattr(models, "N_SEEDS", 1)
     monkeypatch.setattr(penalties, "SHAPES", ((30, 8, 4),))

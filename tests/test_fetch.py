@@ -13,7 +13,7 @@ pytest.importorskip("sklearn")
 
 from asv_bench import datasets, derived  # noqa: E402
 from asv_bench.fetch import __main__ as command  # noqa: E402
-from asv_bench.fetch import builders  # noqa: E402
+from asv_bench.fetch import builders, words  # noqa: E402
 
 TWO_ROWS = b"+1 1:0.5 3:2\n-1 2:1\n"
 TABLES = {
@@ -60,6 +60,8 @@ def publisher(tmp_path, monkeypatch):
     monkeypatch.setattr(builders, "fetch_20newsgroups", posts)
     monkeypatch.setattr(builders, "fetch_openml", table)
     monkeypatch.setattr(builders, "embed", lambda texts: np.c_[list(map(len, texts))])
+    lists = {"fr": ["été", "l'eau", "a" * 23], "de": ["see"]}
+    monkeypatch.setattr(words, "word_list", lambda language: lists.get(language, []))
     monkeypatch.setenv("DASVRDA_DATA", str(tmp_path / "data"))
     monkeypatch.setattr("sys.argv", ["fetch", str(tmp_path / "data")])
     return site
@@ -81,6 +83,10 @@ def test_every_set_is_built_and_its_edition_named(publisher, capsys):
     assert list(y) == [1, -1, 1]
     X, classes = datasets.load("banking77_minilm", classes=True)
     assert (X.tolist(), list(classes)) == ([[16], [10]], [1, 0])
+
+    X, y = datasets.load("words")
+    assert list(y) == [1, -1]
+    assert_allclose((X @ X.T).toarray(), [[1, 2 / 17], [2 / 17, 1]])  # they share the two marks
 
     X, y = datasets.load("fremtpl2")
     assert_allclose(X.toarray()[:, 8:], [[1, 1, 0, 1, 50, 0], [1, 0, 1, 1, 100, 1]])
@@ -110,3 +116,12 @@ def test_crosses_have_a_column_for_each_set_of_features_that_share_a_row(publish
     pairs, triples = (derived._crosses(levels, size) for size in (2, 3))
     assert_array_equal((pairs @ pairs.T).toarray(), [[3, 1, 0], [1, 3, 0], [0, 0, 1]])
     assert_array_equal(triples.toarray(), [[1, 0], [0, 1], [0, 0]])
+
+
+def test_the_grams_of_words_are_those_that_scikit_learn_counts():
+    from sklearn.feature_extraction.text import CountVectorizer
+
+    some = ["a", "banana", "ananas", "čaj", "nan", "mississippi"]
+    counter = CountVectorizer(analyzer="char", ngram_range=(1, words.LONGEST_GRAM))
+    theirs, ours = counter.fit_transform(f"<{word}>" for word in some), words.count_grams(some)
+    assert sorted(ours.T.toarray().tolist()) == sorted(theirs.T.toarray().tolist())

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from asv_bench.fetch import builders
+from asv_bench.fetch import builders, words
 
 
 @dataclass(frozen=True)
@@ -67,5 +67,11 @@ SOURCES = {
         "I. Casanueva, T. Temčinas, D. Gerz, M. Henderson, I. Vulić (2020); "
         "the model by N. Reimers et al., exported by J. Lochner",
         builders.intents,
+    ),
+    "words": Source(
+        "the word lists of wordfreq 3.1.1",
+        "R. Speer (CC BY-SA 4.0), from Wikipedia, OpenSubtitles, SUBTLEX, Google Books and other "
+        "corpora",
+        words.build,
     ),
 }

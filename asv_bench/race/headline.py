@@ -13,7 +13,7 @@ Leads = dict[str, list[Figure]]
 #: The suites behind each kind of work.
 KINDS = {
     "sparse fits": ("main", "intercept"),
-    "sparse fits at scale": ("large", "huge"),
+    "sparse fits at scale": ("large", "huge", "words"),
     "regularisation paths": ("path",),
     "cross-validation on text": ("search",),
     "dense fits": ("dense",),

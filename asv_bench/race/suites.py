@@ -82,6 +82,7 @@ _CLAIMS = tuple(
 )
 _MILLION = _l1_and_l2(Problem("text 1e6", "logistic"), 1e-6)  # C = 1
 _TEN_MILLION = Problem("text 1e7", "logistic", l2=1e-7)
+_WORDS = _l1_and_l2(Problem("words", "logistic"), 5e-7)  # C = 1
 _LARGE = (
     *(Problem("news20 pairs", *model) for model in MODELS[3:1:-1]),
     *(Problem("amazon crossed", *model) for model in (MODELS[0], ("logistic", 0.0, 1e-4))),
@@ -115,6 +116,9 @@ RACES = {
     "large": Suite(_LARGE, limit=30.0, rounds=2, memory=True),
     "huge": Suite(
         (_TEN_MILLION,), limit=150.0, rounds=1, heats={_TEN_MILLION: _MILLION[1]}, memory=True
+    ),
+    "words": Suite(
+        _WORDS, limit=90.0, rounds=1, heats=dict(zip(_WORDS, _MILLION, strict=True)), memory=True
     ),
     "path": Suite(_PATHS, limit=12.0),
     "search": Suite(_l1_and_l2(_SEARCH, 1), limit=120.0, rounds=1),

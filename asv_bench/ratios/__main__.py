@@ -6,7 +6,7 @@ from pathlib import Path
 
 from asv_bench.datasets import DataUnavailable
 from asv_bench.race.page import describe_processor, describe_software, replace_section
-from asv_bench.ratios import kernels, many, models, own_penalties, penalties, scale, tables
+from asv_bench.ratios import kernels, large, many, models, own_penalties, penalties, scale, tables
 
 PAGE = Path(__file__).parents[2] / "docs" / "kernels.md"
 #: Each table goes between the marks that bear its function's name.
@@ -21,6 +21,7 @@ SECTIONS: dict[str, list[Callable[[], str]]] = {
         many.ridge_against_scikit_learn,
     ],
     "labels": [many.memory_of_many_labels],
+    "large": [large.words],
     "models": [models.numpy_loss],
     "penalties": [
         penalties.groups_against_skglm,

@@ -1,17 +1,24 @@
 """Timing side by side."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import numpy as np
 
 from asv_bench.workloads import Call
 
+Value = TypeVar("Value")
+
+
+def timed(call: Callable[[], Value]) -> tuple[float, Value]:
+    began = time.perf_counter()
+    value = call()
+    return time.perf_counter() - began, value
+
 
 def seconds(call: Call) -> float:
-    began = time.perf_counter()
-    call()
-    return time.perf_counter() - began
+    return timed(call)[0]
 
 
 def least_seconds(calls: Sequence[Call], n_rounds: int) -> list[float]:

@@ -10,6 +10,7 @@ from scipy.sparse import issparse
 
 from asv_bench.race import estimators
 from asv_bench.race.entrant import THREADED, Entrant
+from asv_bench.race.environments import version
 from asv_bench.race.instances import Answer, Instance
 from asv_bench.race.peers import common
 from asv_bench.race.peers.common import MANY
@@ -67,7 +68,18 @@ def _logistic_solvers(instance: Instance) -> Iterator[dict[str, Any]]:
     if n_outputs == 1 and not problem.l2:
         # Coordinate descent ignores a column's scale, so this all but removes its penalty.
         yield {"solver": "liblinear", "intercept_scaling": 1000.0}
+    if problem.l1:
+        yield from _newton_cd_solvers(instance, n_outputs)
     yield {"solver": "saga"}
+
+
+def _newton_cd_solvers(instance: Instance, n_outputs: int) -> Iterator[dict[str, Any]]:
+    """Proximal Newton steps by coordinate descent, which scikit-learn has from 1.10."""
+    if tuple(map(int, version(LIBRARY).split(".")[:2])) < (1, 10):
+        return
+    if n_outputs * instance.X.shape[1] <= common.FEW_FEATURES:
+        yield {"solver": "newton-cd-gram"}
+    yield {"solver": "newton-cd"}
 
 
 def _fit(instance: Instance, tol: float, threads: int, **options: Any) -> Answer:
