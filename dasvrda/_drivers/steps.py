@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from dasvrda._drivers.full_gradient import FullGradient, is_prox_the_main_cost
 from dasvrda._drivers.method import Method, sets_stages
 from dasvrda._drivers.newton.conjugate import ConjugateNewton
+from dasvrda._drivers.newton.drifting import DriftNewton, may_drift
 from dasvrda._drivers.newton.factorised import FactorisedNewton
 from dasvrda._drivers.newton.ridge import ridge_step_for
 from dasvrda._drivers.newton.row_space import RowSpaceNewton, suits_row_space
@@ -65,7 +66,8 @@ class Steps:
                 steps.append(RowSpaceNewton(self.new_solver()))
             if (for_ridge := ridge_step_for(problem)) is not None:
                 steps.append(for_ridge)
-        return [*steps, FactorisedNewton(view), ConjugateNewton()]
+        steps += [FactorisedNewton(view), ConjugateNewton()]
+        return [*steps, DriftNewton()] if may_drift(problem) else steps
 
 
 def _leaves_stages_open(method: Method) -> bool:

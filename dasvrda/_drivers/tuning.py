@@ -190,6 +190,12 @@ FLAT_LENGTH = 1e14
 #: After a step that had to be shortened, the stand-in's share is this many times larger. (measured)
 SAFEGUARD_GROWTH = 30.0
 
+# Newton steps on the coefficients that drift.
+#: One is due after so many stages, once a stage gains less than this share of the goal. (measured)
+DRIFT_STAGES, DRIFT_SHARE = 5, 0.3
+#: It may cost this many passes. (measured)
+DRIFT_PASSES = 4.0
+
 # The stages' step size, as a multiple of the limit that the noise sets in theory.
 #: The first multiple, below which only a discarded stage goes. (measured)
 USUAL_MULTIPLE = 4.5

@@ -1,9 +1,10 @@
-"""Newton steps. `step.py` is the step, with its line search. It has four ways to solve its model:
+"""Newton steps. `step.py` is the step, with its line search. It has five ways to solve its model:
 
 ============  =================================================================================
 `factorised`  by a Cholesky factor on the coefficients that are free to move, up to a few thousand
 `ridge`       by one factor for all the targets of a ridge regression, tall or wide
 `row_space`   in the span of the rows, for other losses with a ridge and far more features than rows
+`drifting`    by a Cholesky factor on only the coefficients that the stages still move under L1
 `conjugate`   by conjugate gradients, at any size; `quadratic_model` and `hessian_operator` serve it
 ============  =================================================================================
 """

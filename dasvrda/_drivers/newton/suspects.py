@@ -48,8 +48,7 @@ class Suspects:
         if self.hessian is None:
             return True
         of_stages = max(state.gain, state.earlier_gain, state.earliest_gain)
-        is_after_stage = state.last is not None and state.last.kind == "stage"
-        return self._hidden_gain(state, self.hessian) > of_stages * is_after_stage
+        return self._hidden_gain(state, self.hessian) > of_stages
 
     def _hidden_gain(self, state: State, hessian: Floats) -> float:
         """What a Newton step in these features would gain along their flat directions."""
