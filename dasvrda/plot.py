@@ -8,6 +8,7 @@ import numpy as np
 from dasvrda import CVPath, Path, Result
 from dasvrda._entry.results.margins import LinearModels, count_nonzero, is_sparse
 from dasvrda._entry.results.types import measure_label
+from dasvrda._publishing import publish as _publish
 from dasvrda._types import Floats, Indices
 
 try:
@@ -248,3 +249,6 @@ def _new_axes() -> Axes:
     from matplotlib import pyplot
 
     return pyplot.figure(layout="constrained").add_subplot()
+
+
+_publish(__name__)

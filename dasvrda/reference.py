@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse, special
 
 from dasvrda import L1L2, GroupLasso, Huber, Loss, NegativeBinomial, Penalty, SmoothedHinge, Tweedie
+from dasvrda._publishing import publish as _publish
 from dasvrda._types import Floats
 
 __all__ = ["objective", "outer_loop", "stage"]
@@ -292,3 +293,6 @@ def _groups(penalty: GroupLasso) -> list[tuple[Any, float]]:
     labels = np.unique(penalty.groups)
     strengths = np.broadcast_to(penalty.strength, labels.shape)
     return [(penalty.groups == label, s) for label, s in zip(labels, strengths, strict=True)]
+
+
+_publish(__name__)

@@ -90,6 +90,17 @@ def test_the_reference_lists_every_public_name_once():
     assert sorted(re.findall(r"~(\S+)", text)) == sorted(name for name, _ in public_objects())
 
 
+def test_every_public_name_has_an_example_that_is_run():
+    run = {example.values[0].docstring.partition("\n")[0] for example in docstring_examples()}
+    docstrings = {name: thing.__doc__ for name, thing in public_objects()}
+    lacking = [
+        name
+        for name, text in docstrings.items()
+        if ">>>" not in text or text.partition("\n")[0] not in run
+    ]
+    assert lacking == []
+
+
 def test_every_public_method_has_a_docstring():
     """The reference would leave it out."""
     classes = [thing for _, thing in public_objects() if inspect.isclass(thing)]

@@ -1,16 +1,20 @@
-"""Public classes go by their public module, and `inspect` still finds their source."""
+"""Public names go by their public module, have short signatures, and keep their source."""
 
 import ast
+import dataclasses
 import inspect
 import linecache
 import pickle
 import pydoc
+import re
+import typing
 from pathlib import Path
 
 import pytest
 
 import dasvrda
 import dasvrda.linear_model
+from tests.test_public_surface import public_objects
 
 CLASSES = [
     pytest.param(package, getattr(package, name), id=f"{package.__name__}.{name}")
@@ -46,3 +50,27 @@ def test_pickles_and_help_name_the_public_module(package, cls):
 
 def test_the_source_of_a_public_function_is_found():
     assert inspect.getsource(dasvrda.solve).startswith("def solve(")
+
+
+@pytest.mark.parametrize(("name", "thing"), [pytest.param(*p, id=p[0]) for p in public_objects()])
+def test_help_shows_short_signatures_without_private_arguments(name, thing):
+    text = pydoc.plain(pydoc.render_doc(thing))
+    signatures = re.findall(r"^[ |]*\w+(\(.*\)(?: -> .*)?)$", text, re.MULTILINE)
+    assert signatures
+    assert max(map(len, signatures)) < 400  # `cv_path` has 25 arguments
+    private = re.compile(r"numpy\._typing|[( ]_(?!cls)\w+[=:,)]")
+    assert list(filter(private.search, signatures)) == []
+
+
+def test_the_annotations_are_still_there_for_tools():
+    hints = typing.get_type_hints(dasvrda.solve)
+    assert (hints["tol"], hints["return"]) == (float, dasvrda.Result)
+    assert list(hints)[:-1] == list(inspect.signature(dasvrda.solve).parameters)
+
+
+@pytest.mark.parametrize("cls", [dasvrda.Result, dasvrda.Path, dasvrda.CVPath])
+def test_an_editor_sees_only_the_public_fields(cls):
+    """It builds a dataclass's signature from the annotated names in the source."""
+    body = ast.parse(inspect.getsource(cls)).body[0].body
+    names = [node.target.id for node in body if isinstance(node, ast.AnnAssign)]
+    assert names == [field.name for field in dataclasses.fields(cls)]

@@ -19,6 +19,16 @@ class Progress(NamedTuple):
         The objective now.
     gap : float
         The best proven bound on objective - optimum so far, or infinity.
+
+    Examples
+    --------
+    Give up after a minute:
+
+    >>> import dasvrda
+    >>> def is_late(progress):
+    ...     return progress.seconds > 60
+    >>> dasvrda.solve([[1.0], [2.0]], [2.0, 4.0], "squared", callback=is_late).converged
+    True
     """
 
     passes: float

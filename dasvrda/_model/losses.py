@@ -253,6 +253,15 @@ class Huber(CompiledLoss):
     ----------
     delta : float, default=1.0
         Where the loss turns linear, in the units of y.
+
+    Examples
+    --------
+    The outlier would pull a mean up to 21.2.
+
+    >>> import dasvrda
+    >>> X, y = [[1.0]] * 5, [0.0, 1.0, 2.0, 3.0, 100.0]
+    >>> dasvrda.solve(X, y, dasvrda.Huber(delta=1)).coef.round(1)
+    array([2.])
     """
 
     delta: float = 1.0
@@ -275,6 +284,13 @@ class SmoothedHinge(CompiledLoss):
     ----------
     nu : float, default=1.0
         The curvature in the corner. The larger it is, the closer the loss is to the hinge.
+
+    Examples
+    --------
+    >>> import dasvrda
+    >>> loss = dasvrda.SmoothedHinge(nu=4)
+    >>> dasvrda.solve([[1.0], [-1.0]], [1, -1], loss, dasvrda.L1L2(l2=1)).coef.round(2)
+    array([0.8])
     """
 
     nu: float = 1.0

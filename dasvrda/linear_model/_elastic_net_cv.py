@@ -181,6 +181,13 @@ class LassoCV(_ElasticNetSearch, sklearn.linear_model.LassoCV):  # type: ignore[
         As in `ElasticNetCV`, with the defaults of `sklearn.linear_model.LassoCV`.
     precompute, copy_X, selection
         Accepted so that code for scikit-learn runs, and without effect. X is never changed.
+
+    Examples
+    --------
+    >>> from dasvrda.linear_model import LassoCV
+    >>> X, y = [[1.0], [2.0], [3.0], [4.0]], [2, 4, 6, 8]
+    >>> float(LassoCV(alphas=[1.0, 0.01], cv=2).fit(X, y).alpha_)
+    0.01
     """
 
     path = staticmethod(lasso_path)

@@ -127,6 +127,12 @@ class GammaRegressor(_GeneralisedLinearModel, sklearn.linear_model.GammaRegresso
     ----------
     alpha, l1_ratio, fit_intercept, solver, max_iter, tol, warm_start, verbose
         As in `PoissonRegressor`, whose attributes it has.
+
+    Examples
+    --------
+    >>> from dasvrda.linear_model import GammaRegressor
+    >>> GammaRegressor(alpha=0).fit([[0.0], [0.0], [1.0]], [1, 3, 6]).predict([[2.0]]).round()
+    array([18.])
     """
 
     def _power(self) -> float:

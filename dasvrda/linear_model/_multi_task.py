@@ -91,6 +91,14 @@ class MultiTaskLasso(MultiTaskElasticNet, sklearn.linear_model.MultiTaskLasso): 
     ----------
     alpha, fit_intercept, copy_X, max_iter, tol, warm_start, random_state, selection
         As in `MultiTaskElasticNet`.
+
+    Examples
+    --------
+    >>> from dasvrda.linear_model import MultiTaskLasso
+    >>> X, Y = [[1.0], [-1.0]], [[3.0, 4.0], [-3.0, -4.0]]
+    >>> MultiTaskLasso(alpha=2.5, tol=1e-8).fit(X, Y).coef_.round(2)
+    array([[1.5],
+           [2. ]])
     """
 
     def __init__(

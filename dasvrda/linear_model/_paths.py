@@ -146,6 +146,13 @@ def lasso_path(
     -------
     tuple
         As from `enet_path`.
+
+    Examples
+    --------
+    >>> from dasvrda.linear_model import lasso_path
+    >>> alphas, coefs, gaps = lasso_path([[1.0], [-1.0]], [3, -3], alphas=[2.0, 1.0])
+    >>> coefs.round(2)
+    array([[1., 2.]])
     """
     arguments = dict(locals())
     del arguments["params"]

@@ -13,7 +13,15 @@ FOLDER = os.path.dirname(__file__)
 
 
 class ConvergenceWarning(sklearn.exceptions.ConvergenceWarning, dasvrda.ConvergenceWarning):  # type: ignore[misc]
-    """A fit ended short of `tol`. A filter for either library's warning catches it."""
+    """A fit ended short of `tol`. A filter for either library's warning catches it.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from dasvrda.linear_model import ConvergenceWarning
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", ConvergenceWarning)  # a fit that falls short now raises
+    """
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

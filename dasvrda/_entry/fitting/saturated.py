@@ -15,6 +15,7 @@ from dasvrda._entry.fitting.fit import Fit
 from dasvrda._entry.inputs.options import Options
 from dasvrda._entry.inputs.problems import Problems
 from dasvrda._entry.inputs.responses import normalised_weights, offsets_for
+from dasvrda._entry.results.context import attach
 from dasvrda._entry.results.types import Path, Result
 from dasvrda._types import Floats
 
@@ -47,14 +48,12 @@ class Saturated:
             stop_reason="gap",
             n_passes=0.0,
             history=history,
-            _context=self.fit.builder.context,
         )
-        object.__setattr__(result, "steps", steps)
-        return result
+        return attach(result, self.fit.builder.context, steps=steps)
 
     def path(self, scales: Floats) -> Path:
         size = len(scales)
-        return Path(
+        path = Path(
             scales=scales.copy(),
             coefs=self._zeros(size),
             intercepts=np.full(size, self.intercept),
@@ -62,8 +61,8 @@ class Saturated:
             gaps=np.full(size, self.loss),
             converged=np.ones(size, dtype=bool),
             n_passes=np.zeros(size),
-            _context=self.fit.builder.context,
         )
+        return attach(path, self.fit.builder.context)
 
     def _zeros(self, n_models: int) -> Any:
         shape = n_models, self.n_features

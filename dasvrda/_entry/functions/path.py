@@ -62,14 +62,14 @@ def path(
         The number of default scales.
     eps : float, default=1e-3
         The ratio of the last default scale to the first. A ridge needs a far longer range. So with
-        L2 alone it is the ratio to the first scale over n_rows, and less if the columns have
-        very different units.
+        L2 alone the last scale is ``eps * first / n_rows``, or less if the columns have very
+        different units.
     max_nonzero : int, optional
         End the path before the first scale at which more features than this are not zero.
     sparse : bool, default=False
         Whether to return the coefficients as a ``csr_array`` with a row for each scale. They are
         then never all dense at once.
-    fit_intercept, standardize, sample_weight, offset, method, n_threads, random_state, verbose, warn
+    fit_intercept, standardize, sample_weight, offset
         As in `solve`.
     tol, certify, max_passes
         As in `solve`, for each scale.
@@ -77,6 +77,8 @@ def path(
         The coefficients to start the largest scale from.
     callback : callable, optional
         As in `solve`. A true return value ends the path, which then lacks the smaller scales.
+    method, n_threads, random_state, verbose, warn
+        As in `solve`.
 
     Returns
     -------

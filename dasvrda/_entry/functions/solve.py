@@ -42,7 +42,7 @@ def solve(
     """Fit a regularised linear model.
 
     Minimises ``Σ w_i ψ(a_i · coef + intercept + offset_i, y_i) / Σ w_i + R(coef)`` over the rows
-    a_i of X. No argument is changed.
+    a_i of X, where ψ is the loss and R the penalty. No argument is changed.
 
     Parameters
     ----------
@@ -64,14 +64,16 @@ def solve(
         Whether to fit an intercept. It is never penalised.
     standardize : bool, default=False
         Whether the penalty acts on the coefficients of columns scaled to unit standard deviation.
+        Without that, a column in small units is penalised more than one in large units.
         `coef`, bounds and `init` stay in the original units, and sparse X stays sparse.
     sample_weight : array-like of shape (n_rows,), optional
         The weights w, not negative.
     offset : array-like of shape (n_rows,) or (n_rows, n_outputs), optional
         Added to the margins.
     tol : float, default=1e-6
-        Stop when the gap is at most `tol` times the loss of the best constant model. A fit that is
-        nearly exact, or that gains next to nothing, goes further. ``tol=0`` runs to `max_passes`.
+        Stop when the gap, a proven bound on the objective's error, is at most `tol` times the loss
+        of the best constant model. A fit that is nearly exact, or that gains next to nothing, goes
+        further. ``tol=0`` runs to `max_passes`.
     certify : bool, default=True
         Whether to go on until the gap proves that. If not, the run may stop once its estimated
         error meets `tol`. The gap is then still a true bound, but a looser one.

@@ -11,7 +11,7 @@ from dasvrda._drivers.outcome import CONVERGED, Outcome
 from dasvrda._drivers.table import Table
 from dasvrda._entry.inputs.design import encoding_of
 from dasvrda._entry.inputs.given import Data
-from dasvrda._entry.results.context import Context
+from dasvrda._entry.results.context import Context, attach
 from dasvrda._entry.results.types import Path, Result
 from dasvrda._model.shapes import as_coef
 from dasvrda._rows.centring import intercept_of
@@ -51,10 +51,8 @@ class ResultBuilder:
             stop_reason=outcome.stop_reason,
             n_passes=outcome.history.passes,
             history=history,
-            _context=self.context,
         )
-        vars(result)["steps"] = steps
-        return result
+        return attach(result, self.context, steps=steps)
 
     def _sparse_row(self, coef: Floats) -> Any:
         """SciPy's constructor would take as long over its checks as a small fit takes."""
@@ -80,7 +78,7 @@ class ResultBuilder:
             coefs, intercepts = coefs if table.coefs is None else coefs[:, 0], intercepts[:, 0]
         if self.is_sparse and table.coefs is not None:
             coefs = scipy.sparse.csr_array(coefs.reshape(len(places), -1))
-        return Path(
+        path = Path(
             scales[places],
             coefs,
             intercepts,
@@ -88,9 +86,8 @@ class ResultBuilder:
             table.gaps[places],
             np.array([reason in CONVERGED for reason in reasons], dtype=bool),
             table.passes[places],
-            _context=self._context_of_paths,
-            _stop_reasons=reasons,
         )
+        return attach(path, self._context_of_paths, _stop_reasons=reasons)
 
     def _dense(self, table: Table, places: Indices) -> Any:
         assert table.coefs is not None

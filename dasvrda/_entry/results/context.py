@@ -4,7 +4,7 @@ import pickle
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 from dasvrda._entry.inputs.frames.encoding import Encoding
 from dasvrda._model.losses import LossModel, model_of
@@ -93,3 +93,12 @@ class WithContext:
         twin = object.__new__(type(self))
         vars(twin).update(deepcopy(vars(self), memo | {id(self._context): self._context}))
         return twin
+
+
+Answer = TypeVar("Answer", bound=WithContext)
+
+
+def attach(answer: Answer, context: Context, **attributes: Any) -> Answer:
+    """Give a new, frozen result what its public constructor does not take."""
+    vars(answer).update(attributes, _context=context)
+    return answer

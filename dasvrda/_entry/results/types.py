@@ -4,14 +4,14 @@ import math
 import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, InitVar, dataclass, field, fields
-from typing import Any, Literal, SupportsIndex, overload
+from typing import TYPE_CHECKING, Any, Literal, SupportsIndex, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dasvrda._drivers.outcome import StopReason
 from dasvrda._drivers.progress import PROGRESS_FIELDS, STEP_FIELDS
-from dasvrda._entry.results.context import Context, WithContext
+from dasvrda._entry.results.context import Context, WithContext, attach
 from dasvrda._entry.results.margins import LinearModels, count_nonzero, is_sparse
 from dasvrda._entry.results.prediction import predictions
 from dasvrda._types import Flags, Floats
@@ -20,7 +20,21 @@ NO_CONTEXT = Context()
 
 
 class ConvergenceWarning(UserWarning):
-    """A run stalled, or met `max_passes`, before it reached `tol`."""
+    """A run stalled, or met `max_passes`, before it reached `tol`.
+
+    Examples
+    --------
+    To make it an error:
+
+    >>> import warnings, dasvrda
+    >>> X, y = [[1.0, 2.0], [2.0, 1.0], [3.0, 5.0]], [0, 1, 1]
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", dasvrda.ConvergenceWarning)
+    ...     dasvrda.solve(X, y, "logistic", dasvrda.L1L2(l2=1e-3), max_passes=2)
+    Traceback (most recent call last):
+        ...
+    dasvrda.ConvergenceWarning: dasvrda ...
+    """
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,7 +44,8 @@ class Result(WithContext):
     Attributes
     ----------
     coef : ndarray of shape (n_features,) or (n_outputs, n_features)
-        The coefficients: a row for each class of the multinomial loss, or each column of y.
+        The coefficients: a row for each class of the multinomial loss, or each column of y. With
+        ``sparse=True`` they are a ``csr_array``, which has one row if there is one output.
     intercept : float or ndarray of shape (n_outputs,)
         Zero unless one was fitted. The multinomial intercepts sum to zero.
     objective : float
@@ -60,8 +75,7 @@ class Result(WithContext):
 
     Notes
     -----
-    ``dataclasses.replace(result, coef=...)`` predicts with other coefficients. It passes on the
-    private `_context`, which holds the loss and the frame's columns.
+    ``dataclasses.replace(result, coef=...)`` predicts with other coefficients.
 
     Examples
     --------
@@ -81,12 +95,15 @@ class Result(WithContext):
     n_passes: float
     history: NDArray[Any]
     steps: NDArray[Any] = field(default_factory=lambda: np.empty(0, STEP_FIELDS), init=False)
-    _: KW_ONLY
-    # Not a field, which `dataclasses.asdict` would show.
-    _context: InitVar[Context] = NO_CONTEXT
 
-    def __post_init__(self, _context: Context) -> None:
-        vars(self)["_context"] = _context
+    # An argument only so that `dataclasses.replace` passes it on, and so hidden from editors. It is
+    # not a field, which `dataclasses.asdict` would show.
+    if not TYPE_CHECKING:
+        _: KW_ONLY
+        _context: InitVar[Context] = NO_CONTEXT
+
+        def __post_init__(self, _context: Context) -> None:
+            attach(self, _context)
 
     @property
     def feature_names(self) -> tuple[str, ...] | None:
@@ -164,15 +181,11 @@ class Path(WithContext):
     scales : ndarray of shape (n_scales,)
         The multiples of the penalty.
     coefs : ndarray of shape (n_scales, n_features) or (n_scales, n_outputs, n_features)
-        The coefficients.
+        The coefficients. With ``sparse=True`` they are a ``csr_array`` with a row for each scale.
     intercepts, objectives, gaps, converged, n_passes : ndarray
         As in `Result`.
     feature_names : tuple of str or None
         As in `Result`.
-
-    Notes
-    -----
-    `_context` and `_stop_reasons` are private. ``dataclasses.replace`` passes them on.
 
     Examples
     --------
@@ -190,12 +203,16 @@ class Path(WithContext):
     gaps: Floats
     converged: Flags
     n_passes: Floats
-    _: KW_ONLY
-    _context: InitVar[Context] = NO_CONTEXT
-    _stop_reasons: InitVar[Sequence[StopReason] | None] = None
 
-    def __post_init__(self, _context: Context, _stop_reasons: Sequence[StopReason] | None) -> None:
-        vars(self).update(_context=_context, _stop_reasons=_stop_reasons)
+    if not TYPE_CHECKING:  # as in `Result`
+        _: KW_ONLY
+        _context: InitVar[Context] = NO_CONTEXT
+        _stop_reasons: InitVar[Sequence[StopReason] | None] = None
+
+        def __post_init__(
+            self, _context: Context, _stop_reasons: Sequence[StopReason] | None
+        ) -> None:
+            attach(self, _context, _stop_reasons=_stop_reasons)
 
     @property
     def feature_names(self) -> tuple[str, ...] | None:
@@ -249,7 +266,7 @@ class Path(WithContext):
         if isinstance(index, slice):
             arrays = (getattr(self, each.name)[index] for each in fields(self))
             reasons = [self._stop_reason(place) for place in range(len(self))[index]]
-            return Path(*arrays, _context=self._context, _stop_reasons=reasons)
+            return attach(Path(*arrays), self._context, _stop_reasons=reasons)
         if not hasattr(index, "__index__"):
             raise TypeError(f"a path is indexed by the place of a scale, not by {index!r}")
         place = operator.index(index)
@@ -266,7 +283,7 @@ class Path(WithContext):
             coef = coefs[place].copy()
         objective, gap = float(self.objectives[place]), float(self.gaps[place])
         n_passes = float(self.n_passes[place])
-        return Result(
+        result = Result(
             coef=coef,
             intercept=intercept.copy() if intercept.ndim else float(intercept),
             objective=objective,
@@ -275,8 +292,8 @@ class Path(WithContext):
             stop_reason=self._stop_reason(place),
             n_passes=n_passes,
             history=np.array([(n_passes, np.nan, objective, gap)], PROGRESS_FIELDS),
-            _context=self._context,
         )
+        return attach(result, self._context)
 
     def _stop_reason(self, place: int) -> StopReason:
         reasons: Sequence[StopReason] | None = vars(self).get("_stop_reasons")
@@ -322,6 +339,19 @@ class CVPath:
     margins : ndarray of shape (n_scales, n_rows) or (n_scales, n_rows, n_outputs), or None
         With ``keep_margins=True``, each row's margin, offset included, by the fold that held it
         out. It is NaN for a row that no fold tests.
+
+    Examples
+    --------
+    >>> import numpy as np, dasvrda
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(200, 10))
+    >>> y = 2 * X[:, 0] - X[:, 3] + rng.normal(size=200)
+    >>> cv = dasvrda.cv_path(X, y, "squared", dasvrda.L1L2(l1=1), random_state=0)
+    >>> cv.losses.shape
+    (5, 100)
+    >>> model = cv.path[cv.best_1se]
+    >>> np.flatnonzero(model.coef)
+    array([0, 3])
     """
 
     path: Path
