@@ -287,6 +287,8 @@ LEAST_STORED_TO_SWEEP = 50
 PER_CELL, PER_CELL_ENTRY = 100_000.0, 10.0
 #: The memory that those of a batch of subsets may take. (limit)
 MOST_BYTES_OF_CELLS = 1 << 28
+#: So many problems pay for a copy of X's usable columns, if those are at most this share. (timed)
+LEAST_TO_NARROW, GREATEST_NARROWED_SHARE = 4, 0.5
 #: Fewer than this gain too little from sharing. (measured)
 LEAST_SHARING = 3
 #: The passes of the first round, and those after which a problem goes on alone. (measured)

@@ -264,3 +264,22 @@ def test_ridge_proves_every_target_however_small(units):
     assert_allclose(ours.coef_, theirs.coef_, rtol=1e-7)
     assert ours.dual_gap_.shape == ours.n_iter_.shape == (K,)
     assert (ours.dual_gap_ <= 1e-10 * data[1].var(axis=0)).all()
+
+
+@pytest.mark.parametrize("loss", ["logistic", "squared", "multinomial"])
+@pytest.mark.parametrize("is_sparse", [False, True])
+@pytest.mark.parametrize("is_binary", [False, True])
+def test_columns_that_no_problem_can_use_are_left_out(loss, is_sparse, is_binary):
+    """Most are empty. Two others tell label 0 from one row and from two, and only two suffice."""
+    A, labels = np.zeros((N, 4 * D)), 1.0 * LABELS
+    A[:, 1::4] = X > 2 if is_binary else X
+    first, second, third = np.flatnonzero(labels[:, 0])[:3]
+    A[first, 0] = A[[second, third], 2] = 1
+    labels[:, 0] = np.isin(np.arange(N), [first, second, third])
+    problem, options = (loss, L1L2(1.2 / N)), {"fit_intercept": True, "tol": 1e-10}
+    fits = dasvrda.solve_many(sparse.csr_array(A), labels, *problem, sparse=is_sparse, **options)
+    for fit, y in zip(fits, labels.T, strict=True):
+        alone = dasvrda.solve(A, y, *problem, **options)
+        assert fit.steps["n_features"].max() <= D + 2
+        assert fit.objective == pytest.approx(alone.objective, rel=1e-8)
+        assert_allclose(fit.predict(A), alone.predict(A), atol=1e-4)

@@ -15,6 +15,7 @@ from dasvrda._drivers.progress import Callback, Progress
 from dasvrda._drivers.start import Start
 from dasvrda._entry.fitting.display import ProgressLine
 from dasvrda._entry.fitting.fit import Fit
+from dasvrda._entry.fitting.narrowing import usable_features, widen
 from dasvrda._entry.fitting.own_penalties import OwnPenalties
 from dasvrda._entry.fitting.saturated import Saturated
 from dasvrda._entry.fitting.workers import in_order
@@ -39,6 +40,16 @@ class FitMany:
         self.failures: dict[int, str] = {}
 
     def run(self) -> None:
+        n_features = self.problems.shape[1]
+        if (usable := usable_features(self.problems, self.options)) is None:
+            self._fit_all()
+            return
+        self.problems.narrow(usable)
+        self._fit_all()
+        for result in self.results.values():
+            widen(result, usable, n_features)
+
+    def _fit_all(self) -> None:
         problems = self.problems
         for column in problems.check(has_intercept=self.options.fit_intercept):
             self.results[column] = problems.naming([column], self._saturated)

@@ -18,13 +18,14 @@ from dasvrda._entry.inputs.design import Design, is_on_dask, source_of
 from dasvrda._entry.inputs.given import Data
 from dasvrda._entry.inputs.memory import bytes_for_shape
 from dasvrda._entry.inputs.responses import lacks_best_intercept
-from dasvrda._entry.inputs.shared_sources import KeptSurvey, SomeRows
+from dasvrda._entry.inputs.shared_sources import KeptSurvey, SomeRows, some_columns
 from dasvrda._entry.inputs.source import Source, require_finite_values
 from dasvrda._entry.results.types import Result
 from dasvrda._host import memory_limit
 from dasvrda._model.losses import LossModel
 from dasvrda._model.penalties import L1L2, CompiledPenalty, penalty_model_of
 from dasvrda._rows.interface import BYTES_PER_COPIED_ENTRY
+from dasvrda._types import Indices
 
 T = TypeVar("T")
 
@@ -76,6 +77,12 @@ class Problems:
         self.targets_are_features = (
             y_is_X and isinstance(X, Source) and X.encoding is None and "y" in self.varying
         ) and (loss.is_quadratic and self.share_weights and self.data.offset is None)
+
+    def narrow(self, features: Indices) -> None:
+        """Keep only these columns of X. No other argument may depend on their places."""
+        X = some_columns(self.data.X, features)
+        self.data = self.data._replace(X=KeptSurvey(X) if self.share_weights else X)
+        self.shape = X.shape
 
     def _check_penalties(self) -> dict[int, bool]:
         """For each kind, whether it is built in and allows all coefficients to be zero."""

@@ -2,6 +2,10 @@
 
 import threading
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse
 
 from dasvrda._entry.inputs.source import Source
 from dasvrda._model.losses import LossModel
@@ -38,3 +42,12 @@ class SomeRows(Source):
         self.encoding, self.matrix = source.encoding, take_rows(source.matrix, rows)
         self.shape = len(rows), source.shape[1]
         self.transposed, self.is_shared, self.surveyed = Transposed(), False, {}
+
+
+def some_columns(source: Source, features: Indices) -> Source:
+    """A copy of these columns of a sparse X."""
+    matrix = source.matrix
+    assert matrix.indices is not None
+    values = np.ones(len(matrix.indices), dtype=bool) if matrix.values is None else matrix.values
+    X: Any = scipy.sparse.csr_array((values, matrix.indices, matrix.bounds), shape=source.shape)
+    return Source(X[:, features], 1, is_shared=False)
