@@ -5,7 +5,7 @@ import sys
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from asv_bench.race import ablation, corners, headline, ours, page, pairs, plots, tables
+from asv_bench.race import ablation, corners, headline, mechanisms, ours, page, pairs, plots, tables
 from asv_bench.race.calibration import Calibration, calibrate_peers
 from asv_bench.race.curves import FINEST, trace_curves
 from asv_bench.race.instances import load
@@ -22,6 +22,7 @@ PAIRS = {
     "costs": (pairs.costs, tables.costs_table),
     "options": (corners.options, corners.options_table),
     "cold": (corners.cold_fits, corners.cold_table),
+    "mechanisms": (mechanisms.pairs, mechanisms.slowdown_table),
 }
 SUITES = (*RACES, *PAIRS, "curves", "ablation", "headline")
 
