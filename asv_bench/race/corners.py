@@ -66,15 +66,15 @@ def _additions(task: Task) -> dict[str, dict[str, Any]]:
 
 
 def _call(task: Task, function: str, changes: dict[str, Any]) -> Call:
-    options = {"X": task.X, "fit_intercept": True, "random_state": 0, **changes}
+    options: dict[str, Any] = {"X": task.X, "fit_intercept": True, "random_state": 0, **changes}
     l1, upper = options.pop("l1", 1.0), options.pop("upper", None)
-    model = partial(dict, y=task.y, loss=task.loss, **options)
+    options.update(y=task.y, loss=task.loss)
     unit = dasvrda.L1L2(l1, upper=upper)
     if function != "solve":
-        grid = {"n_scales": task.n_scales, "eps": task.depth}
-        return partial(getattr(dasvrda, function), **model(penalty=unit, **grid))
-    scale = task.depth * dasvrda.path(**model(penalty=unit, n_scales=1)).scales[0]
-    return partial(dasvrda.solve, **model(penalty=dasvrda.L1L2(scale * l1, upper=upper)))
+        grid: dict[str, Any] = {"n_scales": task.n_scales, "eps": task.depth}
+        return partial(getattr(dasvrda, function), penalty=unit, **grid, **options)
+    scale = task.depth * dasvrda.path(penalty=unit, n_scales=1, **options).scales[0]
+    return partial(dasvrda.solve, penalty=dasvrda.L1L2(scale * l1, upper=upper), **options)
 
 
 def options() -> Iterator[Pair]:

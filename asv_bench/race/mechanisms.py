@@ -33,15 +33,21 @@ def _path(data: str, loss: str, n_scales: int = 100, **fields: Any) -> Problem:
 _GENES = Problem("leukemia", "logistic", intercept=True, dense="standardised")
 _FEW_TEXTS = Problem("rcv1sub", "logistic", intercept=True, rows=300)
 _TALL = Problem("a9a", "logistic", l2=1e-6), Problem("w8a", "logistic", l2=1e-6)
-_WIDE_PATHS = _path("leukemia", "squared"), _path("leukemia", "logistic"), _path("rcv1sub", "squared")
+_WIDE_PATHS = (
+    _path("leukemia", "squared"),
+    _path("leukemia", "logistic"),
+    _path("rcv1sub", "squared"),
+)
 _TALL_PATHS = _path("a9a", "logistic"), _path("ijcnn1", "logistic")
-_COARSE_PATHS = tuple(replace(each, n_scales=8) for each in (*_TALL_PATHS, *_WIDE_PATHS))
 
 MECHANISMS = (
     Mechanism(
         "merged columns",
         {"tuning.LEAST_STORED_TO_MERGE": math.inf},
-        (Problem("news20 pairs", "logistic", l2=1e-6), Problem("rcv1sub", "logistic", l2=1e-5, rows=3000)),
+        (
+            Problem("news20 pairs", "logistic", l2=1e-6),
+            Problem("rcv1sub", "logistic", l2=1e-5, rows=3000),
+        ),
     ),
     Mechanism(
         "Newton steps in the rows' span",
@@ -86,16 +92,18 @@ MECHANISMS = (
     Mechanism(
         "extrapolated starts",
         {"feature_choice.better_start": lambda _, start, *__: start},
-        (_path("news20_tfidf", "logistic", 30), replace(_path("rcv1sub", "logistic", 20), l1=0.5, l2=0.5)),
+        (
+            _path("rcv1sub", "logistic", 30),
+            replace(_path("rcv1sub", "logistic", 30), l1=1e-3, l2=1),
+        ),
     ),
-    Mechanism("the strong rule", {"tuning.LEAST_STRONG_LEVEL": 1.0}, (*_WIDE_PATHS, *_TALL_PATHS)),
-    Mechanism("stale", {"tuning.STALE_FACTOR": 0.0}, _COARSE_PATHS),
-    Mechanism("most per scale", {"tuning.MOST_PASSES_PER_SCALE": 1e9}, _COARSE_PATHS),
 )
 
 
 def _without(mechanism: Mechanism, instance: Instance) -> Any:
-    patches = [mock.patch(f"dasvrda._drivers.{name}", value) for name, value in mechanism.switches.items()]
+    patches = [
+        mock.patch(f"dasvrda._drivers.{name}", value) for name, value in mechanism.switches.items()
+    ]
     try:
         for patch in patches:
             patch.start()
@@ -110,7 +118,9 @@ def pairs() -> Iterator[Pair]:
         for problem in mechanism.problems:
             instance = load(problem)
             default = partial(ours.solve, instance)
-            yield Pair(problem.title, mechanism.name, partial(_without, mechanism, instance), "", default)
+            yield Pair(
+                problem.title, mechanism.name, partial(_without, mechanism, instance), "", default
+            )
 
 
 def slowdown_table(rows: list[Row]) -> str:

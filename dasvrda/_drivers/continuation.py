@@ -11,6 +11,7 @@ import numpy as np
 
 from dasvrda._drivers import tuning
 from dasvrda._drivers.problem import Point, Problem
+from dasvrda._drivers.working_set import needs_no_working_set
 from dasvrda._model.penalty_model import SelectingPenalty
 
 
@@ -36,6 +37,8 @@ def _first_level(problem: Problem, point: Point) -> float:
     penalty, layout = problem.unit, problem.layout
     assert isinstance(penalty, SelectingPenalty)
     room, least = layout.n_rows // 2, tuning.LEAST_FIRST_LEVEL
+    if layout.is_dense and not needs_no_working_set(problem):
+        least = tuning.LEAST_DENSE_LEVEL
     if layout.n_features <= layout.n_rows:
         if not _may_separate(problem):
             return 1.0

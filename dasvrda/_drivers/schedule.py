@@ -49,15 +49,13 @@ class Schedule:
             account.credit = n_stages * self.cost_of_stage / tuning.NEWTON_ADVANTAGE
             account.grant = 0.0
 
-    def save(self, state: State, amount: float, keeps_savings: bool) -> None:
+    def save(self, state: State, amount: float) -> None:
         """Begin a scale of a path, with so much more to spend on it."""
         if not self.is_on_savings:
             self.cost_of_stage = self.stages.cost(state)
         for account in self.accounts:
             if not (self.is_on_savings and account.step.keeps_set_up):
                 account.credit = 0.0
-            elif not keeps_savings:
-                account.credit = min(account.credit, 0.0)
             if account.step.keeps_set_up:
                 account.credit += amount
             account.backoff = 1.0
@@ -161,13 +159,9 @@ class Savings:
             self.n_waiting -= 1
             return
         passes = tuning.PASSES_PER_SCALE - tuning.PASSES_PER_LOG_STEP * log(max(ratio, 1e-300))
-        if not problem.is_quadratic:
-            passes = min(passes, tuning.MOST_PASSES_PER_SCALE)
-        # Savings pay for a Hessian that will serve many scales. After a long step none does.
-        keeps_savings = problem.is_quadratic or ratio >= tuning.STALE_FACTOR
-        if self.first_passes == inf or not schedule.is_on_savings:
+        if not schedule.is_on_savings:
             passes += self.first_passes
-        schedule.save(state, passes * problem.cost_of_pass, keeps_savings)
+        schedule.save(state, passes * problem.cost_of_pass)
 
     def run_out(self, schedule: Schedule) -> None:
         schedule.is_on_savings = False

@@ -63,7 +63,7 @@ class Solver:
         return outcome
 
     def _scales_on_the_way(self, state: State) -> list[float]:
-        is_close = self.last_scale < tuning.LEAST_FIRST_LEVEL * state.problem.scale
+        is_close = self.last_scale < tuning.LEAST_DENSE_LEVEL * state.problem.scale
         if is_close or self.view is not None or not self.method.working_set:
             return []
         return [] if sets_stages(self.method) else scales_on_the_way(state.problem, state.point)

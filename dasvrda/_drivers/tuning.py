@@ -37,6 +37,8 @@ LEAST_STORED_TO_MERGE, LEAST_MERGED_SHARE = 200_000, 0.25
 # Continuation, in multiples of the penalty.
 #: The least that is worth a first solve on wide data, and the greatest factor between two. (timed)
 LEAST_FIRST_LEVEL, LEVEL_STEP = 100.0, 2.0
+#: The least on dense rows, whose passes are dear, unless Newton steps come first. (timed)
+LEAST_DENSE_LEVEL = 3.0
 #: With fewer rows than this for each feature, a penalty that is so weak lets them separate. (timed)
 ROWS_TO_SEPARATE, LEAST_LEVEL_TO_SEPARATE = 10.0, 300.0
 #: Beyond this the penalty is as good as none. (rounding)
@@ -150,8 +152,6 @@ COMMON_FILL = 0.1
 #: What stages would spend on a scale, in passes: at least, and for each factor e by which the scale
 #: falls. The compiled loop follows a path while it spends less. (measured)
 PASSES_PER_SCALE, PASSES_PER_LOG_STEP = 10.0, 60.0
-#: And at most, if the Hessian changes along the way. (measured)
-MOST_PASSES_PER_SCALE = 25.0
 #: The passes of each fit that a Gram matrix is worth. (measured)
 PASSES_SPARED_BY_GRAM = 3.0
 #: Wide data is copied by columns for so many scales or more, and up to this size. (limit)
@@ -160,8 +160,6 @@ SCALES_FOR_COPY, MOST_BYTES_BY_COLUMNS = 5, 1 << 30
 FOLDS_OF_LARGEST = 5
 #: A sum of such matrices' terms is used only if it is this share of them or more. (rounding)
 LEAST_KEPT_SHARE = 1e-5
-#: The strong rule looks no further than this share of the thresholds. (measured)
-LEAST_STRONG_LEVEL = 0.9
 #: A factor is not kept if the scale, and with it λ2, falls to this share. (measured)
 STALE_FACTOR = 0.7
 

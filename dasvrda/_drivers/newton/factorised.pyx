@@ -33,6 +33,7 @@ cdef class FactorisedNewton(NewtonStep):
     cdef Model model
     cdef bint is_quadratic, couples_outputs
     cdef double damping, safeguard
+    cdef Py_ssize_t most_nonzero
 
     # Vectors with an entry for each member.
     cdef object storage
@@ -83,7 +84,7 @@ cdef class FactorisedNewton(NewtonStep):
         self.members = problem.unit.members(problem.has_intercept)
         self.model = self.members.new_model()
         self.model.rescale(problem.scale)
-        self.is_quadratic = problem.is_quadratic
+        self.is_quadratic, self.most_nonzero = problem.is_quadratic, most_nonzero(problem)
         self.couples_outputs = problem.layout.loss.couples_outputs
         return 0
 
@@ -91,19 +92,19 @@ cdef class FactorisedNewton(NewtonStep):
         """Decide who joins and whether the Hessian is taken anew, and price that."""
         cdef Point point = state.point
         cdef bint is_own_point = point.x is self.x
-        cdef double level = 1
         if not is_own_point:
             self.is_stale |= not self.is_quadratic
             self.is_fresh, self.awaits_review, self.earlier_gain = False, False, INFINITY
         if state.problem.scale != self.model.scale:
-            level = self.change_scale(state.problem.scale)
-        cdef Py_ssize_t n_wanting = self.search(point, level, is_own_point)
+            self.change_scale(state.problem.scale)
+        cdef Py_ssize_t n_wanting = self.search(point, is_own_point)
         if self.awaits_review:
             self.review_hessian(state, n_wanting > 0)
 
         # New lines would not fit a Hessian that has been updated.
         cdef bint can_extend = self.view.can_extend and not self.is_updated
-        if (self.is_stale and not self.is_quadratic) or (n_wanting and not can_extend):
+        cdef bint needs_room = n_wanting and (not can_extend or self.is_mostly_idle(point))
+        if needs_room or (self.is_stale and not self.is_quadratic):
             n_wanting = self.drop_members(point)
         self.price_admission(state.problem, n_wanting, is_own_point)
         if self.price == INFINITY and self.members.size:  # some of those may be zero by now
@@ -111,29 +112,34 @@ cdef class FactorisedNewton(NewtonStep):
         self.planned_gradient = point.gradient
         return 0
 
-    cdef double change_scale(self, double scale) except -1:
-        """Return the share of its threshold from which a slope is expected to pass it: the strong
-        rule (Tibshirani et al. 2012)."""
+    cdef int change_scale(self, double scale) except -1:
         cdef double ratio = scale / self.model.scale
         self.model.rescale(scale)
         self.is_fresh, self.awaits_review, self.earlier_gain = False, False, INFINITY
         if self.model.has_ridge:  # the factor holds the old λ2
             self.needs_new_factor |= self.costs.factor < 2 * self.costs.step
             self.needs_new_factor |= not <double>tuning.STALE_FACTOR <= ratio <= 1
-        return min(max(2 - 1 / ratio, <double>tuning.LEAST_STRONG_LEVEL), 1)
+        return 0
 
-    cdef Py_ssize_t search(self, Point point, double level, bint is_zero_elsewhere) except -1:
-        """Count the other entries that are not zero, or whose slope is over that share of its
-        threshold."""
+    cdef Py_ssize_t search(self, Point point, bint is_zero_elsewhere) except -1:
+        """Count the other entries that are not zero, or whose slope is over its threshold."""
         cdef const double* entries = NULL if is_zero_elsewhere else point.entries
-        cdef double near = tuning.NEAR_MEMBERSHIP
-        return self.members.search(entries, point.slopes, level * self.model.scale, near / level)
+        return self.members.search(entries, point.slopes, self.model.scale, tuning.NEAR_MEMBERSHIP)
+
+    cdef bint is_mostly_idle(self, Point point) noexcept:
+        """Whether the members have come to be far more than can ever be non-zero at once."""
+        cdef Py_ssize_t k, n_nonzero = 0, size = self.members.size
+        if size <= 2 * self.most_nonzero:
+            return False
+        for k in range(size):
+            n_nonzero += point.entries[self.members.at[k]] != 0
+        return size > 4 * n_nonzero
 
     cdef Py_ssize_t drop_members(self, Point point) except -1:
         self.members.clear()
         self.model.clear()
         self.x, self.is_stale, self.is_updated = None, True, False
-        return self.search(point, 1, False)
+        return self.search(point, False)
 
     cdef int review_hessian(self, State state, bint others_want) except -1:
         """After a step that has not reached the goal: is the Hessian stale, or worth an update?"""
@@ -171,13 +177,14 @@ cdef class FactorisedNewton(NewtonStep):
             return 0
         if not is_warm and members.size == 0 and n_wanting > tuning.LEAST_JOINING:
             # They join a few at a time, but once begun, the steps will want them all.
-            costs = self.costs_on(problem, members.sample_wanting(most_nonzero(problem)))
+            costs = self.costs_on(problem, members.sample_wanting(self.most_nonzero))
             price_of_all = costs.step + costs.hessian + costs.factor
             if price_of_all == INFINITY:
                 self.price = INFINITY
                 return 0
 
-        cdef Py_ssize_t most = max(members.size, <Py_ssize_t>tuning.LEAST_JOINING)
+        cdef Py_ssize_t most = min(members.size, self.most_nonzero // 2)
+        most = max(most, <Py_ssize_t>tuning.LEAST_JOINING)
         self.set_joining(members.choose(most if self.view.can_extend else members.n_entries))
         if self.view.takes_all(self.entries, n_wanting > len(self.joining)):
             self.set_joining(members.everything())
@@ -315,7 +322,7 @@ cdef class FactorisedNewton(NewtonStep):
             return 0
         if not (self.is_whole and self.gain * self.model_error() <= state.goal):
             return 0
-        if self.search(point, 1, True):
+        if self.search(point, True):
             return 0
         cdef double loss_excess, passes = self.view.passes
         duals, loss_excess = predicted_duals(

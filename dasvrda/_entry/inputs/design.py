@@ -10,7 +10,7 @@ from dasvrda._entry.inputs.frames.encoding import Encoding
 from dasvrda._entry.inputs.frames.readers import as_frame
 from dasvrda._entry.inputs.matrices import as_matrix
 from dasvrda._entry.inputs.options import thread_limit
-from dasvrda._entry.inputs.source import Source
+from dasvrda._entry.inputs.source import Source, require_finite_values
 from dasvrda._model.losses import model_of
 from dasvrda._rows.memory import Responses
 from dasvrda._types import Indices
@@ -69,7 +69,10 @@ class Design:
             self._source = source = Source(X, n_threads, is_shared=True)
             weights = np.full(source.matrix.n_rows, 1 / source.matrix.n_rows)
             responses = Responses(weights, weights, None)
-            source.unweighted_rows(responses, model_of("squared"), False, n_threads)
+            try:
+                source.unweighted_rows(responses, model_of("squared"), False, n_threads)
+            except ValueError:  # values that are only too large may lie in rows without weight
+                require_finite_values(source.matrix, source.encoding)
         self._encoding, self._snapshot = source.encoding, snapshot_of(X)
 
     @property

@@ -76,8 +76,11 @@ cdef class Members:
         return self.found.base[:count].copy()
 
     def sample_wanting(self, Py_ssize_t most):
-        """Those listed that are over their threshold, thinned out evenly to about the `most`."""
-        wanting = self.found.base[:self.n_found][self.ratios.base[:self.n_found] > 1]
+        """Those listed that are over their threshold, thinned out evenly to about the `most`, or to
+        as many as cannot be left out."""
+        ratios = self.ratios.base[:self.n_found]
+        wanting = self.found.base[:self.n_found][ratios > 1]
+        most = max(most, np.count_nonzero(ratios == INFINITY))
         return wanting[::1 + max(len(wanting) - 1, 0) // most]
 
     cdef object everything(self):

@@ -50,12 +50,7 @@ def csr_float32(model, rng):
     return sparse.csr_array(model.X.astype(np.float32))
 
 
-def _suits_a_design(model):
-    """It knows no weights, so it refuses values whose squares overflow in any row."""
-    return abs(model.X).max() < 1e150
-
-
-@layout(0.7, when=_suits_a_design)
+@layout(0.7)
 def used_design(model, rng):
     """What it keeps from another fit must not leak into this one."""
     design = dasvrda.Design(rng.choice([dense, fortran, csr])(model, rng))
@@ -67,7 +62,7 @@ def used_design(model, rng):
     return design
 
 
-@layout(0.3, when=_suits_a_design)
+@layout(0.3)
 def pickled_design(model, rng):
     return pickle.loads(pickle.dumps(dasvrda.Design(rng.choice([dense, fortran, csr])(model, rng))))
 
