@@ -5,7 +5,7 @@ from libc.math cimport fabs, sqrt
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
 
-from dasvrda._kernels.compiler cimport CACHE_LINE, larger, vectorised
+from dasvrda._kernels.compiler cimport CACHE_LINE, larger, prefetch, vectorised
 from dasvrda._kernels.matrix cimport WHOLE_ROWS, Matrix
 from dasvrda._kernels.reader cimport Row, RowReader, Sieve, is_nonzero, read, sift
 from dasvrda._kernels.row_job cimport RowJob
@@ -14,6 +14,10 @@ from dasvrda._kernels.walk cimport Span
 from dasvrda._kernels import buffers
 
 import numpy as np
+
+cdef enum:
+    MOST_CACHED_COLUMNS = 1 << 18
+    ROWS_AHEAD = 2
 
 
 def copy_columns(Matrix matrix, columns, Py_ssize_t size, later_counts):
@@ -69,6 +73,7 @@ cdef class Copy(RowJob):
         cdef Py_ssize_t i, cursor = self.cursors[part], end = self.ends[part]
         cdef Sieve sieve
         for i in range(first, stop):
+            self.fetch_places(i + ROWS_AHEAD)
             if cursor < end:
                 sieve = Sieve(&self.places[0], &self.indices[cursor], NULL, end - cursor)
                 if self.matrix.value_size:
@@ -78,6 +83,20 @@ cdef class Copy(RowJob):
                     cursor += sift(read(self.reader, i, part), sieve, False)
             self.bounds[i + 1] = cursor
         self.cursors[part] = cursor
+
+    cdef void fetch_places(self, Py_ssize_t row) noexcept nogil:
+        """Where an entry goes depends on all before it, so the look-ups would not overlap."""
+        if self.matrix.n_columns <= MOST_CACHED_COLUMNS or row >= self.matrix.n_rows:
+            return
+        cdef Span span = self.matrix.span(row, WHOLE_ROWS)
+        cdef const int32_t* places = &self.places[0]
+        cdef Py_ssize_t p
+        if self.matrix.index_size == sizeof(int32_t):
+            for p in range(span.start, span.stop):
+                prefetch(places + (<const int32_t*>self.matrix.index_bytes)[p])
+        elif self.matrix.index_size:
+            for p in range(span.start, span.stop):
+                prefetch(places + (<const int64_t*>self.matrix.index_bytes)[p])
 
 
 @cython.final
