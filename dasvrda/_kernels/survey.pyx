@@ -24,7 +24,7 @@ ctypedef fused value_t:
 
 cdef enum:
     BLOCK_ROWS = 128
-    ENTRIES_AHEAD = 24
+    ENTRIES_AHEAD = 96
     MOST_CACHED_COLUMNS = 1 << 14
 
 cdef double[4][4] UNIT = [[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]]
