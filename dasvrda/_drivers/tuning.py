@@ -192,7 +192,9 @@ SAFEGUARD_GROWTH = 30.0
 #: One is due after so many stages, once a stage gains less than this share of the goal. (measured)
 DRIFT_STAGES, DRIFT_SHARE = 5, 0.3
 #: It may cost this many passes. (measured)
-DRIFT_PASSES = 4.0
+DRIFT_PASSES = 3.0
+#: After one that has not paid, the wait is this many times longer. (measured)
+DRIFT_GROWTH = 1.4
 
 # The stages' step size, as a multiple of the limit that the noise sets in theory.
 #: The first multiple, below which only a discarded stage goes. (measured)

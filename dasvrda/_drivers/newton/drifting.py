@@ -34,7 +34,7 @@ class DriftNewton(NewtonStep):
         super().__init__()
         self.last_seen: Report | None = None
         self.n_stages = 0
-        self.period = tuning.DRIFT_STAGES
+        self.period: float = tuning.DRIFT_STAGES
         self.halfway: Floats | None = None
         self.features: Indices | None = None
         self.price = math.inf
@@ -91,4 +91,4 @@ class DriftNewton(NewtonStep):
         """It costs the stages their momentum, so wait longer unless it has beaten them."""
         of_stages = state.gain + state.earlier_gain + state.earliest_gain
         has_paid = self.gain > tuning.NEWTON_ADVANTAGE * of_stages
-        self.period = tuning.DRIFT_STAGES if has_paid else 2 * self.period
+        self.period = tuning.DRIFT_STAGES if has_paid else tuning.DRIFT_GROWTH * self.period
