@@ -12,7 +12,7 @@ PAGE = Path(__file__).parents[2] / "docs" / "kernels.md"
 #: Each table goes between the marks that bear its function's name.
 SECTIONS: dict[str, list[Callable[[], str]]] = {
     "kernels": [kernels.against_scipy, kernels.empty_columns],
-    "contest": [kernels.contest],
+    "contest": [kernels.contest, kernels.contest_by_frequency],
     "many": [
         many.one_vs_rest_against_liblinear,
         many.slim_against_scikit_learn,

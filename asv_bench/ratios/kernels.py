@@ -14,6 +14,7 @@ from asv_bench.workloads import STAGES, Call, Kernel, Kernels
 DATA = ("a9a", "rcv1sub", "news20_tfidf")
 #: With the strength of the penalty.
 CONTESTED = {"rcv1sub": 1e-5, "amazon_access": 1e-5, "news20 pairs": 1e-5, "text 1e6": 1e-6}
+CONTEST_HEADER = ("data", "columns", "auto takes", "m·d ÷ non-zeros", "sweep, ms", "lazy", "auto")
 N_ROUNDS = 15
 WIDENING = 100
 # Two stages, one this many times longer, differ by their steps alone.
@@ -42,8 +43,23 @@ def contest() -> str:
         rows.append([name, "L1, its support", *_contest(X[:, support], y, lasso, sparse[support])])
         rows.append([name, "L1, all", *_contest(X, y, lasso, sparse)])
         rows.append([name, "L2, all", *_contest(X, y, ridge, dense)])
-    header = ["data", "columns", "auto takes", "m·d ÷ non-zeros", "sweep, ms", "lazy", "auto"]
-    return table(header, rows, text_columns=3)
+    return table(CONTEST_HEADER, rows, text_columns=3)
+
+
+def contest_by_frequency(data: str = "words") -> str:
+    """The same columns in their own order, and with the frequent ones first."""
+    X, y = datasets.load(data)
+    lasso, ridge = dasvrda.L1L2(l1=1 / len(y)), dasvrda.L1L2(l2=1 / len(y))
+    start = dasvrda.solve(X, y, "logistic", lasso, max_passes=15, warn=False, random_state=0).coef
+    counts, rows = X.count_nonzero(axis=0), []
+    for name, penalty, columns in (
+        ("L1, its support", lasso, np.flatnonzero(start)),
+        ("L2, all", ridge, np.arange(X.shape[1])),
+    ):
+        by_frequency = columns[np.argsort(-counts[columns], kind="stable")]
+        for label, order in (name, columns), (f"{name}, by frequency", by_frequency):
+            rows.append([data, label, *_contest(X[:, order], y, penalty, start[order])])
+    return table(CONTEST_HEADER, rows, text_columns=3)
 
 
 def _contest(X: csr_array, y: Any, penalty: dasvrda.L1L2, start: Any) -> list[str]:
