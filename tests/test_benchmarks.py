@@ -10,7 +10,7 @@ from asv_bench import datasets, derived, workloads
 from asv_bench.benchmarks import data, fits, kernels
 from asv_bench.race.peers import snapml
 from asv_bench.ratios import __main__ as ratios
-from asv_bench.ratios import models, own_penalties, penalties, scale, tables
+from asv_bench.ratios import many, models, own_penalties, penalties, scale, tables
 from asv_bench.text import text_like
 
 SUITES = [
@@ -21,9 +21,9 @@ SUITES = [
 ]
 
 
-def small_data(name=None):
+def small_data(name=None, *, classes=False):
     X, y = text_like(300, 40)
-    return X, 2 * y - 1
+    return X, np.arange(300) % (32 if name == "banking77" else 3) if classes else 2 * y - 1
 
 
 @pytest.mark.parametrize("suite", SUITES, ids=lambda suite: suite.__name__)
@@ -59,6 +59,11 @@ def test_the_ratios_fill_their_page(tmp_path, monkeypatch):
     for name, value in {"N_ROWS": 500, "N_ROUNDS": 1, "N_SCALES": 2}.items():
         monkeypatch.setattr(tables, name, value)
     monkeypatch.setattr(tables, "FRAMES", {"few levels": (2, 3)})
+    sizes = {"N_LABELS": 5, "N_WORDS": 500, "N_ITEMS": (100,), "N_USERS": 300, "N_RESAMPLES": 2}
+    for name, value in {**sizes, "N_ROUNDS": 1, "SAMPLE": 2}.items():
+        monkeypatch.setattr(many, name, value)
+    regression = many.regression
+    monkeypatch.setattr(many, "regression", lambda *shape: regression(60, 12, min(shape[2], 3)))
     monkeypatch.setattr("sys.argv", ["ratios"])
     ratios.main()
     text = page.read_text(encoding="utf-8")

@@ -22,6 +22,9 @@ ACCURACY = 1e-6
 N_ROUNDS = 3
 #: A peer solves the problems one by one, so its time on a sample of them stands for all.
 SAMPLE = 20
+N_LABELS, N_WORDS = 10_000, 1_000_000
+N_ITEMS, N_USERS = (500, 2000, 5000), 20_000
+N_RESAMPLES = 50
 
 
 def loosest_tolerance(objectives_at: Callable[[float], Floats], allowed: Floats) -> float:
@@ -117,7 +120,8 @@ def tagged_texts(n_rows: int, n_features: int, n_labels: int) -> tuple[Any, Any]
     return indicators(words, n_features), indicators(labels, n_labels)
 
 
-def memory_of_many_labels(n_labels: int = 10_000, n_features: int = 1_000_000) -> str:
+def memory_of_many_labels() -> str:
+    n_labels, n_features = N_LABELS, N_WORDS
     X, Y = tagged_texts(2 * n_labels, n_features, n_labels)
     lasso = dasvrda.L1L2(l1=1 / X.shape[0])
     tracemalloc.start()
@@ -133,9 +137,9 @@ def memory_of_many_labels(n_labels: int = 10_000, n_features: int = 1_000_000) -
 class Slim:
     """Each item's column from the others, by a non-negative elastic net."""
 
-    def __init__(self, n_items: int, n_users: int = 20_000) -> None:
+    def __init__(self, n_items: int) -> None:
         """A user takes 30 items, by popularity, from two of the genres of 100 items each."""
-        rng, n_genres = np.random.default_rng(0), n_items // 100
+        rng, n_genres, n_users = np.random.default_rng(0), n_items // 100, N_USERS
         genres = rng.integers(n_genres, size=(n_users, 2)).repeat(15, axis=1)
         items = 100 * genres + (100 * rng.random(genres.shape) ** 2).astype(int)
         entries = np.ones(items.size, bool), (np.arange(n_users).repeat(30), items.ravel())
@@ -177,9 +181,9 @@ class Slim:
         return partial(self.by_scikit_learn, tol)
 
 
-def slim_against_scikit_learn(sizes: Sequence[int] = (500, 2000, 5000)) -> str:
+def slim_against_scikit_learn() -> str:
     rows = []
-    for n_items in sizes:
+    for n_items in N_ITEMS:
         job = Slim(n_items)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of the reference, which runs to rounding
@@ -223,8 +227,8 @@ def penalty_for_each_target() -> str:
 class Resampling:
     """Lasso paths on the same 30 scales, for random halves of the rows, bootstraps or folds."""
 
-    def __init__(self, X: Any, y: Floats, loss: str, kind: str, count: int = 50) -> None:
-        rng, n_rows = np.random.default_rng(0), len(y)
+    def __init__(self, X: Any, y: Floats, loss: str, kind: str) -> None:
+        rng, n_rows, count = np.random.default_rng(0), len(y), N_RESAMPLES
         self.X, self.y, self.model = X, y, (loss, dasvrda.L1L2(l1=1))
         if kind == "folds":
             self.weights = 1 * (np.arange(n_rows)[:, None] % 10 != np.arange(10))
@@ -270,7 +274,7 @@ def paths_against_a_loop() -> str:
         jobs = [Resampling(*data, kind) for kind in ("halves", "bootstraps", "folds")]
         ratios = [ratio(job.at_once, job.loop_by_weights, job.loop_on_copies) for job in jobs]
         rows.append([name, *ratios])
-    return table(["paths", "50 halves", "50 bootstraps", "10 folds"], rows)
+    return table(["paths", f"{N_RESAMPLES} halves", f"{N_RESAMPLES} bootstraps", "10 folds"], rows)
 
 
 RIDGE_SHAPES = ((500, 50, 200), (10_000, 300, 100), (2000, 500, 2000), (300, 5000, 100))

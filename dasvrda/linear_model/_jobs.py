@@ -87,6 +87,8 @@ class Piece(NamedTuple):
 
 
 def regression_job(y: Any, weights: Any, loss: str | dasvrda.Loss, *, jointly: bool = False) -> Job:
+    if y.dtype.kind in "SU":  # which the calls for many problems would refuse as their `Y`
+        raise TypeError("y must hold real numbers, not text")
     if y.shape[1:] == (1,):
         y = y[:, 0]
     n_outputs = y.shape[1] if y.ndim == 2 else 1

@@ -1,7 +1,6 @@
 """A squared loss of one output, from its Gram matrix and its value and gradient at one anchor."""
 
 cimport cython
-from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int64_t
 
@@ -15,9 +14,8 @@ from dasvrda._drivers import tuning
 
 import numpy as np
 
-# The rounding of a Gram matrix's entries, as a share of the products of their columns' norms.
-cdef double GRAM_ROUNDING = 64 * DBL_EPSILON
-# The share of the loss beyond which that calls for a pass.
+cdef double GRAM_ROUNDING = tuning.GRAM_ROUNDING
+# The share of the loss beyond which its rounding calls for a pass.
 cdef double TOLERATED_SHARE = 1e-9
 
 
