@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.sparse import csr_array, csr_matrix
 from scipy.special import expit
 from sklearn import linear_model
 from sklearn.preprocessing import StandardScaler
@@ -21,30 +22,34 @@ PAGE = (Path(__file__).parents[1] / "docs" / "coming-from.md").read_text(encodin
 rng = np.random.default_rng(0)
 n, d, C, lam, a = 150, 5, 0.2, 0.05, 0.6
 X = rng.normal(size=(n, d)) * [0.5, 1, 2, 1, 3] + 0.5
-w, f = rng.uniform(0.5, 3, n), rng.uniform(0.5, 3, d)
+X[np.abs(X) < 0.4] = 0
+w, f, b = rng.uniform(0.5, 3, n), rng.uniform(0.5, 3, d), np.full(d, 0.5)
 REAL = X @ [2, -1, 0.5, 0, 0] + rng.normal(size=n) + 0.5
-LABELS, AMOUNTS = np.sign(REAL), np.exp(REAL / 4)
+LABELS, AMOUNTS = np.sign(REAL), np.exp(REAL / 3)
 CLASSES = np.digitize(REAL, [0, 2])
 EXACT = {"tol": 1e-12, "max_iter": 100_000}
 
 
 def formulas(heading):
-    """A table's rows whose right cell is code alone, by their left cell."""
+    """A table's rows whose right cell is a loss and a penalty, by their left cell."""
     section = PAGE.split(f"\n## {heading}\n")[1].split("\n## ")[0]
-    return dict(re.findall(r"^\| (.*) \| `([^`]*)` \|$", section, re.MULTILINE))
+    return dict(re.findall(r"^\| (.*) \| `([^`]*L1L2[^`]*)` \|$", section, re.MULTILINE))
 
 
 def targets_of(formula):
-    starts = {'"squared",': REAL, '"multinomial"': CLASSES, "Tweedie": AMOUNTS, "": LABELS}
+    if formula.startswith(('"poisson"', '"gamma"', "Tweedie", "NegativeBinomial")):
+        return AMOUNTS
+    starts = {'"squared",': REAL, '"multinomial"': CLASSES, "": LABELS}
     return next(y for start, y in starts.items() if formula.startswith(start))
 
 
 def assert_same_optimum(formula, coef, intercept):
-    names = globals() | vars(dasvrda) | {"y": targets_of(formula)}
-    ours = eval(f"solve(X, y, {formula}, tol=1e-13, random_state=0)", names)
-    assert np.abs(ours.coef).max() > 0.1
-    assert_allclose(ours.coef, np.squeeze(coef), atol=2e-5)
-    assert_allclose(ours.intercept, np.squeeze(intercept), atol=2e-5)
+    for container in np.asarray, csr_array, csr_matrix:
+        names = globals() | vars(dasvrda) | {"X": container(X), "y": targets_of(formula)}
+        ours = eval(f"solve(X, y, {formula}, tol=1e-13, random_state=0)", names)
+        assert np.abs(ours.coef).max() > 0.1
+        assert_allclose(ours.coef, np.squeeze(coef), atol=2e-5)
+        assert_allclose(ours.intercept, np.squeeze(intercept), atol=2e-5)
 
 
 def logistic_gradient(coef):
@@ -113,32 +118,58 @@ def test_the_tolerance_of_liblinear_bounds_the_gradient(e):
     assert e / 1000 < last / first <= e
 
 
-def glmnet(y, X=X, penalty_factor=None, **options):
+def glmnet(y, X=X, penalty_factor=None, weights=None, **options):
     module = pytest.importorskip("glmnet", reason="run `make peers`, on Linux for x86-64")
     options = {"alpha": a, "standardize": False, "n_splits": 0, "tol": 1e-15} | options
     model = (module.ElasticNet if y is REAL else module.LogitNet)(**options)
-    return model.fit(X, y, relative_penalties=penalty_factor)
+    return model.fit(X, y, sample_weight=weights, relative_penalties=penalty_factor)
 
 
+@pytest.mark.parametrize("standardize", [True, False])
 @pytest.mark.parametrize(("theirs", "formula"), formulas("glmnet").items())
-def test_glmnet(theirs, formula):
+def test_glmnet(theirs, formula, standardize):
     model = glmnet(
         targets_of(formula),
         penalty_factor=f if "penalty.factor" in theirs else None,
-        standardize="standardize = TRUE" in theirs,
+        weights=w if "weights" in theirs else None,
+        standardize=standardize,
         lambda_path=np.array([lam]),
+        **({"lower_limits": -b, "upper_limits": b} if "limits" in theirs else {}),
     )
+    formula += f", standardize={standardize}"
     intercept = model.intercept_path_
     if "multinomial" in theirs:  # a common shift changes nothing
         intercept = intercept - intercept.mean()
     assert_same_optimum(f"{formula}, fit_intercept=True", model.coef_path_, intercept)
 
 
-def test_the_lambdas_of_glmnet():
-    theirs = glmnet(LABELS, n_lambda=8, min_lambda_ratio=0.1)
-    model = X, LABELS, "logistic", dasvrda.L1L2(a, 1 - a)
-    ours = dasvrda.path(*model, n_scales=8, eps=0.1, fit_intercept=True)
-    assert_allclose(ours.scales, theirs.lambda_path_, rtol=1e-6)
+def default_scales(X, y, alpha, **options):
+    loss, penalty = "squared" if y is REAL else "logistic", dasvrda.L1L2(alpha, 1 - alpha)
+    return dasvrda.path(
+        X, y, loss, penalty, n_scales=8, eps=0.1, fit_intercept=True, **options
+    ).scales
+
+
+@pytest.mark.parametrize("container", [np.asarray, csr_array])
+@pytest.mark.parametrize("standardize", [True, False])
+@pytest.mark.parametrize("y", [LABELS, REAL], ids=["binomial", "gaussian"])
+@pytest.mark.parametrize("alpha", [1, a, 0.001])
+def test_the_lambdas_of_glmnet(alpha, y, standardize, container):
+    theirs = glmnet(y, alpha=alpha, standardize=standardize, n_lambda=8, min_lambda_ratio=0.1)
+    ours = default_scales(container(X), y, alpha, standardize=standardize)
+    assert_allclose(ours, theirs.lambda_path_, rtol=1e-6)
+
+
+def test_glmnet_gives_a_ridge_the_lambdas_of_a_faint_lasso():
+    theirs = glmnet(LABELS, alpha=0, n_lambda=8, min_lambda_ratio=0.1)
+    assert_allclose(default_scales(X, LABELS, 0.001), theirs.lambda_path_, rtol=1e-6)
+    assert default_scales(X, LABELS, 0)[-1] < theirs.lambda_path_[-1] / 1000
+
+    ridge = X, LABELS, "logistic", dasvrda.L1L2(l2=1)
+    ours = dasvrda.path(*ridge, scales=theirs.lambda_path_, fit_intercept=True, tol=1e-13)
+    assert_allclose(
+        ours.coefs[1:], theirs.coef_path_[0].T[1:], rtol=1e-3
+    )  # its first is at infinity
 
 
 def test_the_threshold_of_glmnet_does_not_bound_the_error():
@@ -150,6 +181,32 @@ def test_the_threshold_of_glmnet_does_not_bound_the_error():
     assert objective - ours.objective > 100 * thresh * REAL.var() / 2
 
 
+def glum(y, settings, **options):
+    module = pytest.importorskip("glum", reason="run `make peers`")
+    options |= eval(f"dict({settings})", globals() | vars(module))
+    model = module.GeneralizedLinearRegressor(l1_ratio=a, gradient_tol=1e-8, **options)
+    return model.fit(X, y > 0 if y is LABELS else y)
+
+
+@pytest.mark.parametrize(("theirs", "formula"), formulas("glum").items())
+def test_glum(theirs, formula):
+    model = glum(targets_of(formula), theirs.split("`")[1], alpha=lam)
+    assert_same_optimum(f"{formula}, fit_intercept=True", model.coef_, model.intercept_)
+
+
+def test_weights_and_offsets_of_glum():
+    model = glum(AMOUNTS, 'family="poisson"', alpha=lam)
+    model.fit(X, AMOUNTS, sample_weight=w, offset=np.log(w))
+    formula = formulas("glum")['`family="poisson"`'] + ", sample_weight=w, offset=np.log(w)"
+    assert_same_optimum(f"{formula}, fit_intercept=True", model.coef_, model.intercept_)
+
+
+@pytest.mark.parametrize("container", [np.asarray, csr_array])
+def test_the_alphas_of_glum(container):
+    theirs = glum(REAL, "alpha_search=True, n_alphas=8, min_alpha_ratio=0.1")
+    assert_allclose(default_scales(container(X), REAL, a), theirs._alphas, rtol=1e-6)
+
+
 def test_no_formula_is_missed():
-    found = sum(len(formulas(heading)) for heading in ("scikit-learn", "LIBLINEAR", "glmnet"))
-    assert found == len(re.findall(r'\| `("|Tweedie\()', PAGE)) > 0
+    found = sum(len(formulas(peer)) for peer in ("glmnet", "glum", "scikit-learn", "LIBLINEAR"))
+    assert found == len(re.findall(r'\| `("|Tweedie\(|NegativeBinomial\()', PAGE)) > 0
