@@ -37,6 +37,12 @@ def text_of(page):
     return page.read_text(encoding="utf-8")
 
 
+def assert_prints_about(printed, expected):
+    found, shown = NUMBER.split(printed), NUMBER.split(expected)
+    assert found[::2] == shown[::2]
+    assert [*map(float, found[1::2])] == pytest.approx([*map(float, shown[1::2])], rel=0.06)
+
+
 @pytest.fixture(autouse=True)
 def _leave_nothing_behind(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -58,7 +64,11 @@ def test_docstring_example(example):
     "page", [page for page in PAGES if "```python" in text_of(page)], ids=lambda page: page.name
 )
 def test_examples_of_page(page, tmp_path):
-    assert len(list(pages.run(page, tmp_path))) == text_of(page).count("```python")
+    blocks = list(pages.run(page, tmp_path))
+    assert len(blocks) == text_of(page).count("```python")
+    for block, printed in blocks:
+        if block["output"] is not None:
+            assert_prints_about(printed, block["output"])
 
 
 @pytest.mark.parametrize("name", pages.TUTORIALS)
@@ -70,10 +80,8 @@ def test_a_tutorial_prints_and_draws_what_it_shows(name, tmp_path):
     # The download of the genes is another edition than the page's.
     is_other_edition = name == "genes" and (folder / "downloads" / "leu.bz2").exists()
     for block, printed in pages.run(page, tmp_path):
-        shown, found = NUMBER.split(block["output"] or ""), NUMBER.split(printed)
         if not is_other_edition:
-            assert found[::2] == shown[::2]
-            assert [*map(float, found[1::2])] == pytest.approx([*map(float, shown[1::2])], rel=0.06)
+            assert_prints_about(printed, block["output"] or "")
     pictures = re.findall(r"\]\(\.\./figures/(.*)\)", text_of(page))
     assert sorted(file.name for file in tmp_path.glob("*.png")) == pictures != []
 

@@ -11,7 +11,7 @@ from asv_bench.cluster.files import Files, Table, Words
 from asv_bench.cluster.scale import Trial, try_files
 from asv_bench.race.page import describe_processor, replace_section, table
 
-PAGE = Path(__file__).parents[2] / "docs" / "dask.md"
+PAGE = Path(__file__).parents[2] / "docs" / "cluster.md"
 # The kind of files, their number, and the rows in each.
 FILES = {"words": (Words, 28, 250_000), "table": (Table, 40, 125_000)}
 RACES, RACE_ROWS = ("sparse", "dense"), 1_000_000
@@ -67,7 +67,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="python -m asv_bench.cluster", description=__doc__)
     add = parser.add_argument
     add("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)} (default: all)")
-    add("--write", action="store_true", help="put each whole table into docs/dask.md")
+    add("--write", action="store_true", help="put each whole table into docs/cluster.md")
     add("--scale", type=float, default=1.0, help="a factor on the number of rows")
     add("--folder", type=Path, help="keep the data files here, for the next run")
     add("--penalties", nargs="+", choices=("l1", "l2"), default=("l1", "l2"))

@@ -1,4 +1,4 @@
-"""The tables of docs/dask.md: what the trials measured, and a model of a far larger fit."""
+"""The tables of docs/cluster.md: what the trials measured, and a model of a far larger fit."""
 
 from collections import Counter
 from collections.abc import Mapping

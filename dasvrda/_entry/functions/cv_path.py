@@ -58,7 +58,7 @@ def cv_path(
     """Solve a `path`, and choose its scale by cross-validation.
 
     Each fold is fitted on its training rows at the scales of the whole path, and scored by the
-    `measure` on its test rows. Folds are weights, so no rows move.
+    `measure` on its test rows.
 
     Parameters
     ----------
