@@ -50,7 +50,11 @@ def csr_float32(model, rng):
     return sparse.csr_array(model.X.astype(np.float32))
 
 
-@layout(0.7)
+def _fits_without_weights(model):
+    return abs(model.X).max() < 1e150
+
+
+@layout(0.7, when=_fits_without_weights)
 def used_design(model, rng):
     """What it keeps from another fit must not leak into this one."""
     design = dasvrda.Design(rng.choice([dense, fortran, csr])(model, rng))
