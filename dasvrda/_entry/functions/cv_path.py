@@ -62,8 +62,10 @@ def cv_path(
 
     Parameters
     ----------
-    X, y, loss, penalty
-        As in `path`.
+    X, y, loss
+        As in `solve`.
+    penalty : Penalty
+        The penalty at scale 1, such as ``L1L2(l1=1)`` for the lasso.
     folds : int, array-like of shape (n_rows,), iterable of (train, test), or splitter, default=5
         A count, for folds drawn by `random_state`, with each class spread evenly; or the number of
         each row's fold; or each fold's rows, as indices or masks; or a splitter of scikit-learn's,
@@ -79,14 +81,16 @@ def cv_path(
     keep_margins : bool, default=False
         Whether to keep each row's held-out margins, as `CVPath.margins`. No row may then be tested
         in more than one fold.
-    scales, n_scales, eps, sparse, fit_intercept, sample_weight, offset
+    scales, n_scales, eps, sparse
         As in `path`.
+    fit_intercept, sample_weight, offset
+        As in `solve`.
     max_nonzero : int, optional
         As in `path`, for the path on all rows. The folds are fitted at the scales that it keeps.
     standardize : bool, default=False
         As in `solve`. Each fold takes the standard deviations from its own training rows.
     tol, certify, max_passes, method, warn
-        As in `path`.
+        As in `solve`, for each fit.
     n_threads : int, optional
         An upper limit. Folds are fitted side by side where that pays.
     random_state : int, Generator or RandomState, optional

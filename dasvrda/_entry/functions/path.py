@@ -51,7 +51,7 @@ def path(
     X, y, loss
         As in `solve`.
     penalty : Penalty
-        The penalty at scale 1. Bounds are not scaled.
+        The penalty at scale 1, such as ``L1L2(l1=1)`` for the lasso. Bounds are not scaled.
     scales : array-like, optional
         Positive scales. They are solved downwards, and returned in the order given. By default
         they fall geometrically from the smallest at which every L1- or group-penalised coefficient
