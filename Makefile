@@ -1,4 +1,4 @@
-# Each target sets up what it needs, given Python and a C compiler. See docs/install.md.
+# Each target sets up what it needs, given Python and a C compiler. See docs/developing.md.
 
 PYTHON ?= python3
 VENV = .venv

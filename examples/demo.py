@@ -84,7 +84,7 @@ def fit_and_report(name: str, X: Any, y: Any) -> None:
     if not is_held_out.any():
         print("Accuracy   not measured: no class has the four rows needed to hold one out")
         return
-    margins = X[is_held_out] @ result.coef.T + result.intercept
+    margins = result.predict(X[is_held_out], kind="margin")
     predicted, truth = margins > 0 if n_classes == 2 else margins.argmax(axis=1), y[is_held_out]
     print(f"Accuracy   {np.mean(predicted == truth):.1%} on {len(truth):,} held-out rows ", end="")
     print(f"(the largest class is {np.bincount(truth).max() / len(truth):.1%})")

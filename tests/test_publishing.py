@@ -55,6 +55,8 @@ def test_the_source_of_a_public_function_is_found():
 @pytest.mark.parametrize(("name", "thing"), [pytest.param(*p, id=p[0]) for p in public_objects()])
 def test_help_shows_short_signatures_without_private_arguments(name, thing):
     text = pydoc.plain(pydoc.render_doc(thing))
+    # Python 3.13 and later give each argument of a long signature a line.
+    text = re.sub(r"(?<=[(,])\n[ |]*|\n[ |]*(?=\))", "", text)
     signatures = re.findall(r"^[ |]*\w+(\(.*\)(?: -> .*)?)$", text, re.MULTILINE)
     assert signatures
     assert max(map(len, signatures)) < 400  # `cv_path` has 25 arguments

@@ -31,7 +31,7 @@ class ElasticNet(LinearRegressor, sklearn.linear_model.ElasticNet):  # type: ign
     max_iter : int, default=1000
         The most iterations, of ten passes over the data each.
     tol : float, default=1e-6
-        Stop when the duality gap is at most `tol` times the objective at coef = 0.
+        Stop when the duality gap is at most `tol` times the best constant's loss.
     warm_start : bool, default=False
         Whether to start from the `coef_` of the last fit.
     positive : bool, default=False

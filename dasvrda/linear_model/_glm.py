@@ -96,7 +96,7 @@ class PoissonRegressor(_GeneralisedLinearModel, sklearn.linear_model.PoissonRegr
     l1_ratio : float, default=0.0
         The L1 share of the penalty, from 0 to 1, as in scikit-learn 1.10.
     tol : float, default=1e-4
-        Stop when the duality gap is at most `tol` squared times the objective at coef = 0.
+        Stop when the duality gap is at most `tol` squared times the best constant's loss.
     fit_intercept, max_iter, warm_start, verbose
         As in `ElasticNet`, with the namesake's defaults.
     solver

@@ -35,7 +35,7 @@ class LogisticRegression(LinearClassifier, sklearn.linear_model.LogisticRegressi
     l1_ratio : float, default=0.0
         The L1 share of the penalty, from 0 to 1.
     tol : float, default=1e-6
-        Stop when the duality gap is at most `tol` times the objective at coef = 0.
+        Stop when the duality gap is at most `tol` times the best constant's loss.
     fit_intercept : bool, default=True
         Whether to fit an intercept. It is never penalised.
     class_weight : dict or "balanced", optional

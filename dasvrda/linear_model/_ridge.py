@@ -35,7 +35,7 @@ class Ridge(LinearRegressor, sklearn.linear_model.Ridge):  # type: ignore[misc]
     alpha : float or array-like of shape (n_targets,), default=1.0
         The strength of the penalty, or one for each target; it may be 0.
     tol : float, default=1e-4
-        Stop when the duality gap is at most `tol` squared times the objective at coef = 0.
+        Stop when the duality gap is at most `tol` squared times the best constant's loss.
     max_iter : int, optional
         The most iterations, of ten passes over the data each. By default, 1000.
     fit_intercept, positive, random_state

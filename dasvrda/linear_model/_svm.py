@@ -33,7 +33,7 @@ class LinearSVC(LinearClassifier, sklearn.svm.LinearSVC):  # type: ignore[misc]
     loss : {"squared_hinge", "hinge"}, default="squared_hinge"
         The loss. Either goes with either penalty.
     tol : float, default=1e-4
-        Stop when the duality gap is at most `tol` times the objective at coef = 0. For the squared
+        Stop when the duality gap is at most `tol` times the best constant's loss. For the squared
         hinge with "l2", `tol` is squared. For the hinge, the gap must also be at most ``10 * tol``
         times the objective itself.
     C : float, default=1.0
