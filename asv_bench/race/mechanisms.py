@@ -91,7 +91,7 @@ MECHANISMS = (
     ),
     Mechanism(
         "extrapolated starts",
-        {"feature_choice.better_start": lambda _, start, *__: start},
+        {"features.feature_choice.better_start": lambda _, start, *__: start},
         (
             _path("rcv1sub", "logistic", 30),
             replace(_path("rcv1sub", "logistic", 30), l1=1e-3, l2=1),

@@ -8,10 +8,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from dasvrda._drivers.history import History
+from dasvrda._drivers.many.ridge_targets import Proposals
 from dasvrda._drivers.problem import Point, Problem
-from dasvrda._drivers.ridge_targets import Proposals
 from dasvrda._drivers.state import State
-from dasvrda._drivers.tolerance import Tolerance
+from dasvrda._drivers.stopping.tolerance import Tolerance
 from dasvrda._model.penalty_model import PenaltyModel
 from dasvrda._rows.deferred import deferred_rows
 from dasvrda._rows.interface import Evaluation, Rows

@@ -1,11 +1,11 @@
 cimport cython
 
-from dasvrda._drivers.feature_choice cimport Features
+from dasvrda._drivers.features.feature_choice cimport Features
 from dasvrda._drivers.history cimport History
-from dasvrda._drivers.outcome cimport Outcome
 from dasvrda._drivers.schedule cimport Schedule
 from dasvrda._drivers.state cimport Report, State, Step
-from dasvrda._drivers.stopping cimport Monitor
+from dasvrda._drivers.stopping.monitor cimport Monitor
+from dasvrda._drivers.stopping.outcome cimport Outcome
 
 
 @cython.locals(monitor=Monitor, ceiling=double)

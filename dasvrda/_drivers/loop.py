@@ -1,21 +1,22 @@
 """The solver's loop. Every fit runs through `minimise`, whatever its data and options.
 
-`solver.py` leads up to it, `path.py` calls that for each scale, and `many.py` for each problem.
+`solver.py` leads up to it. That is called for each scale in `paths/`, and for each problem in
+`many/`.
 """
 
-from dasvrda._drivers.feature_choice import Features
+from dasvrda._drivers.features.feature_choice import Features
 from dasvrda._drivers.history import History
-from dasvrda._drivers.outcome import Outcome
 from dasvrda._drivers.stages.step_size import check_divergence
 from dasvrda._drivers.state import State
-from dasvrda._drivers.stopping import Monitor
+from dasvrda._drivers.stopping.monitor import Monitor
+from dasvrda._drivers.stopping.outcome import Outcome
 
 
 def minimise(features: Features, state: State, history: History) -> Outcome:
     """From a `state` on all features. `features` keeps what earlier scales have set up."""
-    is_in_stride = features.begin(state, history)
+    goes_straight_on = features.begin(state, history)
     monitor = Monitor(state, history)
-    if not is_in_stride:  # else the start is the last scale's answer, which needs no check
+    if not goes_straight_on:  # else the start is the last scale's answer, which needs no check
         monitor.check_start(state)
     if history.is_interrupted:
         monitor.give_up(state, "callback")

@@ -9,7 +9,7 @@ from dasvrda._kernels.vectors cimport sum_of_products
 
 from dasvrda._drivers import tuning
 from dasvrda._drivers.costs import cost_of_pass
-from dasvrda._drivers.unpenalised import unpenalised_features
+from dasvrda._drivers.stopping.unpenalised import unpenalised_features
 
 
 cdef double* numbers_of(array, Py_ssize_t size) except? NULL:

@@ -1,9 +1,9 @@
 cimport cython
 
-from dasvrda._drivers.feature_choice cimport Features
+from dasvrda._drivers.features.feature_choice cimport Features
 from dasvrda._drivers.history cimport History
-from dasvrda._drivers.outcome cimport Outcome
 from dasvrda._drivers.state cimport State
+from dasvrda._drivers.stopping.outcome cimport Outcome
 
 cdef double inf
 

@@ -4,17 +4,17 @@ from functools import partial
 from math import inf
 
 from dasvrda._drivers import tuning
-from dasvrda._drivers.continuation import scales_on_the_way
-from dasvrda._drivers.feature_choice import Features
+from dasvrda._drivers.features.feature_choice import Features
+from dasvrda._drivers.features.merging import Merging
 from dasvrda._drivers.history import History
 from dasvrda._drivers.loop import minimise
-from dasvrda._drivers.merging import Merging
 from dasvrda._drivers.method import Method, sets_stages
-from dasvrda._drivers.outcome import Outcome
+from dasvrda._drivers.paths.continuation import scales_on_the_way
 from dasvrda._drivers.randomness import Randomness
 from dasvrda._drivers.schedule import Savings
 from dasvrda._drivers.state import Report, State
 from dasvrda._drivers.steps import Steps
+from dasvrda._drivers.stopping.outcome import Outcome
 from dasvrda._drivers.views.by_gram import ByGram
 from dasvrda._drivers.views.choice import view_for_path
 from dasvrda._drivers.views.view import View

@@ -8,7 +8,7 @@ import numpy as np
 from dasvrda._drivers import tuning
 from dasvrda._drivers.intercept import best_shift, with_exact_intercept
 from dasvrda._drivers.problem import Point, Problem
-from dasvrda._drivers.tolerance import Tolerance
+from dasvrda._drivers.stopping.tolerance import Tolerance
 from dasvrda._model.losses import LossModel
 from dasvrda._model.penalty_model import PenaltyModel
 from dasvrda._rows.interface import Evaluation, Rows

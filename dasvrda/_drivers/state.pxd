@@ -1,8 +1,8 @@
 cimport cython
 
-from dasvrda._drivers.certificate cimport Certificate
 from dasvrda._drivers.problem cimport Point, Problem
-from dasvrda._drivers.tolerance cimport Tolerance
+from dasvrda._drivers.stopping.certificate cimport Certificate
+from dasvrda._drivers.stopping.tolerance cimport Tolerance
 
 cdef double inf, nan
 

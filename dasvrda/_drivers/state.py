@@ -2,9 +2,9 @@
 
 from math import inf, nan
 
-from dasvrda._drivers.certificate import Certificate
 from dasvrda._drivers.problem import Point, Problem
-from dasvrda._drivers.tolerance import Tolerance
+from dasvrda._drivers.stopping.certificate import Certificate
+from dasvrda._drivers.stopping.tolerance import Tolerance
 from dasvrda._types import Floats, Indices
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from dasvrda._drivers.problem import Problem
 from dasvrda._drivers.state import State
-from dasvrda._drivers.tolerance import Tolerance
+from dasvrda._drivers.stopping.tolerance import Tolerance
 from dasvrda._entry.inputs.data import rows_of
 from dasvrda._entry.inputs.given import Data
 from dasvrda._model.losses import model_of

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from dasvrda import L1L2
-from dasvrda._drivers.stall import Stall
 from dasvrda._drivers.state import Report
-from dasvrda._drivers.tolerance import Tolerance
+from dasvrda._drivers.stopping.stall import Stall
+from dasvrda._drivers.stopping.tolerance import Tolerance
 from tests.drivers.problems import make_problem, point_with, state_with
 
 PROBLEM = make_problem(np.eye(2), np.ones(2), "squared", L1L2(l1=1))

@@ -4,7 +4,7 @@ import numpy as np
 
 from dasvrda import L1L2, GroupLasso
 from dasvrda._drivers import tuning
-from dasvrda._drivers.working_set import choose_features
+from dasvrda._drivers.features.working_set import choose_features
 from tests.drivers.problems import make_problem, point_with
 
 D = 5000

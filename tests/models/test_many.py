@@ -11,7 +11,7 @@ from scipy import sparse
 import dasvrda
 from dasvrda import L1L2, GroupLasso, Method, reference
 from dasvrda._drivers import tuning
-from dasvrda._drivers.many import Group
+from dasvrda._drivers.many.group import Group
 from tests.kernels.problems import PseudoHuber
 
 N, D, K = 300, 12, 5

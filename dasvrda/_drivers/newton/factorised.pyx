@@ -8,10 +8,10 @@ or will cost, come to its price. Until then it gets BFGS updates, where those ar
 cimport cython
 from libc.math cimport INFINITY, log
 
-from dasvrda._drivers.certificate cimport Certificate
 from dasvrda._drivers.newton.step cimport NewtonStep
 from dasvrda._drivers.problem cimport Point, Problem, numbers_of
 from dasvrda._drivers.state cimport Report, State
+from dasvrda._drivers.stopping.certificate cimport Certificate
 from dasvrda._drivers.views.view cimport Costs, View
 from dasvrda._kernels.elastic_net cimport Term
 from dasvrda._kernels.newton.members cimport Members

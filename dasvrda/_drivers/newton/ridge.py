@@ -8,11 +8,11 @@ import math
 import numpy as np
 
 from dasvrda._drivers import tuning
-from dasvrda._drivers.certificate import Certificate
 from dasvrda._drivers.newton.hessians import Hessians
 from dasvrda._drivers.newton.step import NewtonStep
 from dasvrda._drivers.problem import Problem
 from dasvrda._drivers.state import Report, State
+from dasvrda._drivers.stopping.certificate import Certificate
 from dasvrda._kernels.cholesky import upper_factor
 from dasvrda._kernels.triangular import solve_factored
 from dasvrda._kernels.vectors import inner

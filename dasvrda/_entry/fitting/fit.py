@@ -14,7 +14,7 @@ from dasvrda._drivers.solver import Solver
 from dasvrda._drivers.stages.metric import centre
 from dasvrda._drivers.stages.plan import stage_shape
 from dasvrda._drivers.start import Null, Start, first_points, tolerance_for
-from dasvrda._drivers.tolerance import Tolerance
+from dasvrda._drivers.stopping.tolerance import Tolerance
 from dasvrda._entry.fitting.display import ProgressLine
 from dasvrda._entry.fitting.standardising import standardised
 from dasvrda._entry.inputs.data import rows_of

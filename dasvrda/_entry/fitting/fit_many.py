@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 
 from dasvrda._drivers import tuning
-from dasvrda._drivers.gram_targets import SharedGram, solve_by_gram, start_of_column
-from dasvrda._drivers.many import Group, Sharing
+from dasvrda._drivers.many.gram_targets import SharedGram, solve_by_gram, start_of_column
+from dasvrda._drivers.many.group import Group, Sharing
 from dasvrda._drivers.method import sets_stages
-from dasvrda._drivers.outcome import Outcome
 from dasvrda._drivers.problem import Problem
 from dasvrda._drivers.progress import Callback, Progress
 from dasvrda._drivers.start import Start
+from dasvrda._drivers.stopping.outcome import Outcome
 from dasvrda._entry.fitting.display import ProgressLine
 from dasvrda._entry.fitting.fit import Fit
 from dasvrda._entry.fitting.narrowing import usable_features, widen

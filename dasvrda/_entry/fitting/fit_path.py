@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dasvrda._arguments import floats, integer_from, positive_integer, positive_number
-from dasvrda._drivers.default_scales import default_range
-from dasvrda._drivers.path import follow_path
+from dasvrda._drivers.paths.default_scales import default_range
+from dasvrda._drivers.paths.path import follow_path
+from dasvrda._drivers.paths.table import Table
 from dasvrda._drivers.progress import Progress
 from dasvrda._drivers.start import Start
-from dasvrda._drivers.table import Table
 from dasvrda._entry.fitting.display import ProgressLine
 from dasvrda._entry.fitting.fit import Fit
 from dasvrda._entry.inputs.memory import require_memory

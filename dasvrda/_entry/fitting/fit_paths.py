@@ -8,8 +8,8 @@ from typing import TypeVar
 import numpy as np
 
 from dasvrda._drivers import tuning
-from dasvrda._drivers.default_scales import default_range
 from dasvrda._drivers.method import sets_stages
+from dasvrda._drivers.paths.default_scales import default_range
 from dasvrda._drivers.progress import Callback, Progress
 from dasvrda._drivers.views.choice import gram_pays
 from dasvrda._entry.fitting.display import ProgressLine

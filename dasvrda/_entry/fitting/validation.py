@@ -11,16 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dasvrda._drivers.gram_folds import GramFolds, RowsNeededError, suits_gram_folds
 from dasvrda._drivers.history import History
 from dasvrda._drivers.method import sets_stages
-from dasvrda._drivers.path import follow_path
+from dasvrda._drivers.paths.gram_folds import GramFolds, RowsNeededError, suits_gram_folds
+from dasvrda._drivers.paths.path import follow_path
+from dasvrda._drivers.paths.table import Table
 from dasvrda._drivers.problem import Problem
 from dasvrda._drivers.progress import Callback
 from dasvrda._drivers.solver import Solver
 from dasvrda._drivers.start import Null, objective_at_zero
-from dasvrda._drivers.table import Table
-from dasvrda._drivers.tolerance import Tolerance
+from dasvrda._drivers.stopping.tolerance import Tolerance
 from dasvrda._entry.fitting.display import ProgressLine
 from dasvrda._entry.fitting.fit import Fit
 from dasvrda._entry.fitting.fit_path import fit_path, summary_of

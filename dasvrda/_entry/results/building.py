@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from dasvrda._drivers.outcome import CONVERGED, Outcome
-from dasvrda._drivers.table import Table
+from dasvrda._drivers.paths.table import Table
+from dasvrda._drivers.stopping.outcome import CONVERGED, Outcome
 from dasvrda._entry.inputs.design import encoding_of
 from dasvrda._entry.inputs.given import Data
 from dasvrda._entry.results.context import Context, attach

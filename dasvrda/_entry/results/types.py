@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal, SupportsIndex, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dasvrda._drivers.outcome import StopReason
 from dasvrda._drivers.progress import PROGRESS_FIELDS, STEP_FIELDS
+from dasvrda._drivers.stopping.outcome import StopReason
 from dasvrda._entry.results.context import Context, WithContext, attach
 from dasvrda._entry.results.margins import LinearModels, count_nonzero, is_sparse
 from dasvrda._entry.results.prediction import predictions

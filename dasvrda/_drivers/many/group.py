@@ -11,23 +11,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dasvrda._drivers import tuning
-from dasvrda._drivers.gram_targets import SharedGram, solve_by_gram
+from dasvrda._drivers.features.working_set import choose_features
 from dasvrda._drivers.history import History
 from dasvrda._drivers.joint import Joint, Member, Penalties
+from dasvrda._drivers.many.gram_targets import SharedGram, solve_by_gram
+from dasvrda._drivers.many.ridge_targets import Proposals, is_precise_enough
 from dasvrda._drivers.method import Method, sets_stages
 from dasvrda._drivers.newton.factorised import FactorisedNewton
 from dasvrda._drivers.newton.ridge import WideRidgeNewton, ridge_step_for
-from dasvrda._drivers.outcome import Outcome
 from dasvrda._drivers.problem import Problem
 from dasvrda._drivers.randomness import Randomness
-from dasvrda._drivers.ridge_targets import Proposals, is_precise_enough
 from dasvrda._drivers.solver import Solver
 from dasvrda._drivers.start import Start, tolerances_of_outputs
 from dasvrda._drivers.state import Report, State
-from dasvrda._drivers.stopping import Monitor
-from dasvrda._drivers.tolerance import Tolerance
+from dasvrda._drivers.stopping.monitor import Monitor
+from dasvrda._drivers.stopping.outcome import Outcome
+from dasvrda._drivers.stopping.tolerance import Tolerance
 from dasvrda._drivers.views.choice import gram_pays
-from dasvrda._drivers.working_set import choose_features
 from dasvrda._model.penalty_model import PenaltyModel, SelectingPenalty
 from dasvrda._types import Floats
 

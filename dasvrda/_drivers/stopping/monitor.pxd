@@ -1,12 +1,12 @@
 cimport cython
 
-from dasvrda._drivers.checker cimport Checker, Finding
 from dasvrda._drivers.history cimport History
-from dasvrda._drivers.outcome cimport Outcome
 from dasvrda._drivers.problem cimport Problem
-from dasvrda._drivers.stall cimport Stall
 from dasvrda._drivers.state cimport Report, State, Step
-from dasvrda._drivers.tolerance cimport Tolerance
+from dasvrda._drivers.stopping.checker cimport Checker, Finding
+from dasvrda._drivers.stopping.outcome cimport Outcome
+from dasvrda._drivers.stopping.stall cimport Stall
+from dasvrda._drivers.stopping.tolerance cimport Tolerance
 
 cdef double inf
 

@@ -12,7 +12,7 @@ from dasvrda._drivers.problem import Point, Problem
 from dasvrda._drivers.solver import Solver
 from dasvrda._drivers.start import Start, tolerance_for
 from dasvrda._drivers.state import State
-from dasvrda._drivers.unpenalised import thresholds_of
+from dasvrda._drivers.stopping.unpenalised import thresholds_of
 from dasvrda._model.penalty_model import SelectingPenalty
 from dasvrda._rows.interface import Layout
 from dasvrda._types import EPSILON, Floats

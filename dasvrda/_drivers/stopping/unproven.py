@@ -11,8 +11,8 @@ import numpy as np
 from dasvrda._drivers import tuning
 from dasvrda._drivers.history import History
 from dasvrda._drivers.problem import Point, Problem
-from dasvrda._drivers.stationarity import gain_of_gradient_step, gradient_mapping
-from dasvrda._drivers.unpenalised import thresholds_of
+from dasvrda._drivers.stopping.stationarity import gain_of_gradient_step, gradient_mapping
+from dasvrda._drivers.stopping.unpenalised import thresholds_of
 from dasvrda._model.penalty_model import SelectingPenalty
 
 #: The true error may be this many times the goal.

@@ -5,21 +5,21 @@ own members. Everywhere else, each round begins by choosing a working set.
 """
 
 from dasvrda._drivers import tuning
-from dasvrda._drivers.checker import Finding
-from dasvrda._drivers.extrapolation import Solution, better_start
-from dasvrda._drivers.history import History
-from dasvrda._drivers.problem import Point, Problem
-from dasvrda._drivers.schedule import Savings, Schedule
-from dasvrda._drivers.state import State
-from dasvrda._drivers.steps import Steps
-from dasvrda._drivers.views.view import View
-from dasvrda._drivers.working_set import (
+from dasvrda._drivers.features.working_set import (
     EVERYTHING,
     Choice,
     WorkingSet,
     choose_features,
     needs_no_working_set,
 )
+from dasvrda._drivers.history import History
+from dasvrda._drivers.paths.extrapolation import Solution, better_start
+from dasvrda._drivers.problem import Point, Problem
+from dasvrda._drivers.schedule import Savings, Schedule
+from dasvrda._drivers.state import State
+from dasvrda._drivers.steps import Steps
+from dasvrda._drivers.stopping.checker import Finding
+from dasvrda._drivers.views.view import View
 
 
 class Features:

@@ -1,7 +1,7 @@
 from typing import Any
 
-from dasvrda._drivers.outcome import StopReason
 from dasvrda._drivers.problem import Point
+from dasvrda._drivers.stopping.outcome import StopReason
 from dasvrda._rows.interface import Layout
 from dasvrda._types import Floats
 

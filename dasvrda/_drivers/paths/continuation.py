@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from dasvrda._drivers import tuning
+from dasvrda._drivers.features.working_set import needs_no_working_set
 from dasvrda._drivers.problem import Point, Problem
-from dasvrda._drivers.working_set import needs_no_working_set
 from dasvrda._model.penalty_model import SelectingPenalty
 
 

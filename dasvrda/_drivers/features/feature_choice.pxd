@@ -1,10 +1,10 @@
 cimport cython
 
-from dasvrda._drivers.checker cimport Finding
 from dasvrda._drivers.history cimport History
 from dasvrda._drivers.problem cimport Point, Problem
 from dasvrda._drivers.schedule cimport Savings, Schedule
 from dasvrda._drivers.state cimport State
+from dasvrda._drivers.stopping.checker cimport Finding
 
 
 @cython.final

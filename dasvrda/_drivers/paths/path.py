@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from dasvrda._drivers.history import History
+from dasvrda._drivers.paths.table import Table
 from dasvrda._drivers.problem import Point, Problem
 from dasvrda._drivers.solver import Solver
 from dasvrda._drivers.start import Null, objective_at_zero
 from dasvrda._drivers.state import Report, State
-from dasvrda._drivers.table import Table
-from dasvrda._drivers.tolerance import Tolerance
+from dasvrda._drivers.stopping.tolerance import Tolerance
 from dasvrda._types import Floats
 
 

@@ -12,13 +12,13 @@ import numpy as np
 from dasvrda._drivers import tuning
 from dasvrda._drivers.history import History
 from dasvrda._drivers.method import Method
-from dasvrda._drivers.outcome import Outcome
 from dasvrda._drivers.problem import Problem
 from dasvrda._drivers.randomness import Randomness
 from dasvrda._drivers.solver import Solver
 from dasvrda._drivers.start import least_loss
 from dasvrda._drivers.state import State
-from dasvrda._drivers.tolerance import Tolerance
+from dasvrda._drivers.stopping.outcome import Outcome
+from dasvrda._drivers.stopping.tolerance import Tolerance
 from dasvrda._drivers.views.by_gram import ByGram, Gram
 from dasvrda._drivers.views.choice import gram_pays
 from dasvrda._host import memory_limit

@@ -9,19 +9,19 @@ from enum import Enum
 from math import inf
 
 from dasvrda._drivers import tuning
-from dasvrda._drivers.certificate import Certificate
-from dasvrda._drivers.controls import with_exact_controls
 from dasvrda._drivers.history import History
 from dasvrda._drivers.problem import Point, Problem
 from dasvrda._drivers.state import State, Step
-from dasvrda._drivers.stationarity import (
+from dasvrda._drivers.stopping.certificate import Certificate
+from dasvrda._drivers.stopping.controls import with_exact_controls
+from dasvrda._drivers.stopping.stationarity import (
     gain_beyond_underflow,
     gain_of_gradient_step,
     hidden_gain,
     stationarity,
 )
-from dasvrda._drivers.tolerance import Tolerance
-from dasvrda._drivers.unpenalised import faint_features
+from dasvrda._drivers.stopping.tolerance import Tolerance
+from dasvrda._drivers.stopping.unpenalised import faint_features
 from dasvrda._types import Flags
 
 

@@ -6,15 +6,15 @@ A *round* is the steps between two checks.
 from math import inf
 
 from dasvrda._drivers import tuning
-from dasvrda._drivers.checker import Checker, Finding, Occasion
+from dasvrda._drivers.features.working_set import lacks_features, on_all_features, with_exact_zeros
 from dasvrda._drivers.history import History
-from dasvrda._drivers.outcome import Outcome, StopReason
 from dasvrda._drivers.problem import Point, Problem
-from dasvrda._drivers.stall import Stall
 from dasvrda._drivers.state import Report, State, Step
-from dasvrda._drivers.stationarity import has_gain_below_rounding, is_slope_rounding
-from dasvrda._drivers.unproven import estimated_error, recent_gain
-from dasvrda._drivers.working_set import lacks_features, on_all_features, with_exact_zeros
+from dasvrda._drivers.stopping.checker import Checker, Finding, Occasion
+from dasvrda._drivers.stopping.outcome import Outcome, StopReason
+from dasvrda._drivers.stopping.stall import Stall
+from dasvrda._drivers.stopping.stationarity import has_gain_below_rounding, is_slope_rounding
+from dasvrda._drivers.stopping.unproven import estimated_error, recent_gain
 
 
 class Monitor:

@@ -8,7 +8,7 @@ import numpy as np
 
 from dasvrda._drivers import tuning
 from dasvrda._drivers.problem import Point
-from dasvrda._drivers.tolerance import Tolerance
+from dasvrda._drivers.stopping.tolerance import Tolerance
 from dasvrda._drivers.views.by_gram import Gram
 from dasvrda._kernels.cholesky import upper_factor
 from dasvrda._kernels.dense import product

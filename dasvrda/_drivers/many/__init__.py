@@ -1,0 +1,1 @@
+"""Many problems on one X, which share their stages, a Gram matrix or a factor."""
