@@ -1,7 +1,7 @@
-"""The solver's loop. Every fit runs through `minimise`, whatever its data and options.
+"""The solver's loop. Every step of every fit is taken in `minimise`, whatever the data and options.
 
-`solver.py` leads up to it. That is called for each scale in `paths/`, and for each problem in
-`many/`.
+Its only caller is `Solver`, in `solver.py`. A `solve` uses that once, `paths/` for each scale, and
+`many/` for each problem or group of problems.
 """
 
 from dasvrda._drivers.features.feature_choice import Features
@@ -13,13 +13,18 @@ from dasvrda._drivers.stopping.outcome import Outcome
 
 
 def minimise(features: Features, state: State, history: History) -> Outcome:
-    """From a `state` on all features. `features` keeps what earlier scales have set up."""
+    """Take steps until the monitor gives a reason to stop.
+
+    The `state` must be on all features, and is changed in place. `features` chooses the working
+    sets, and keeps what earlier scales have set up.
+    """
     goes_straight_on = features.begin(state, history)
     monitor = Monitor(state, history)
     if not goes_straight_on:  # else the start is the last scale's answer, which needs no check
         monitor.check_start(state)
     if history.is_interrupted:
         monitor.give_up(state, "callback")
+    # An objective above this, or NaN, is a sign of divergence.
     ceiling = max(state.tolerance.at_zero, state.point.objective) + 2 * state.tolerance.at_zero
     while monitor.stop_reason is None:
         _take_one_step(features, monitor, state, history, ceiling)
@@ -31,12 +36,13 @@ def minimise(features: Features, state: State, history: History) -> Outcome:
 def _take_one_step(
     features: Features, monitor: Monitor, state: State, history: History, ceiling: float
 ) -> None:
-    schedule = features.choose(state, monitor.finding, history)  # all of them, or a working set
+    # This may move the state to another working set. Each set has a schedule of its own.
+    schedule = features.choose(state, monitor.finding, history)
     step = schedule.choose(state)  # a stage, a Newton step or a full-gradient step
     if not step.accepts(state.point):
         history.make_full_pass(state)
     report = step.take(state) if step.accepts(state.point) else None
-    if report is None:
+    if report is None:  # the passes that are left do not cover the full pass, or the step
         monitor.give_up(state, "max_passes")
         return
     if not report.point.objective <= ceiling:

@@ -17,6 +17,8 @@ from dasvrda._drivers.state import Report, State, Step
 
 
 class Account:
+    """What one kind of Newton step may spend, in the units of `costs`."""
+
     def __init__(self, step: NewtonStep) -> None:
         self.step = step
         self.credit = 0.0
@@ -40,7 +42,8 @@ class Schedule:
         self.is_on_savings = False
 
     def begin(self, state: State) -> None:
-        """A new problem. On the final features it would take some stages, which count as spent."""
+        """Open the accounts for a new working set or scale. If the features are final, they are
+        credited at once for the stages that the run would surely take without Newton steps."""
         n_stages = least_stages(state) if state.is_final else 0.0
         self.cost_of_stage = self.stages.cost(state)
         self.is_on_savings = False
@@ -64,6 +67,7 @@ class Schedule:
         self.n_in_a_row = 0
 
     def choose(self, state: State) -> Step:
+        """The first Newton step in the queue whose account covers its price; or else a stage."""
         if (self.stage_first and state.last is None) or state.spare_passes < 2:
             return self.stages
         foreseen = 0.0
@@ -81,7 +85,7 @@ class Schedule:
         return self.stages
 
     def learn(self, step: Step, report: Report, state: State, has_failed: bool) -> None:
-        """Of the step that `choose` gave, which has led to `state`."""
+        """Charge the step that `choose` gave, which has led to `state`, and credit the others."""
         if step is self.stages:
             self.cost_of_stage = self.stages.cost(state)
             self.n_in_a_row = 0
@@ -143,7 +147,11 @@ def stages_ahead(state: State) -> float:
 
 class Savings:
     """Credits a schedule on all features at each scale of a path. After they have run out, the
-    savings begin again some scales later, and each time twice as many."""
+    savings begin again some scales later, and each time twice as many.
+
+    `n_waiting` is the number of scales to go by before the savings next begin. Whenever they do,
+    there is an extra credit of `first_passes`, as Newton steps then have the most to set up.
+    """
 
     def __init__(self, first_passes: float, n_waiting: int) -> None:
         self.first_passes = first_passes

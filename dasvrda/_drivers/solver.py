@@ -47,6 +47,7 @@ class Solver:
     def solve(self, state: State, history: History) -> Outcome:
         """The first `state` must have an exact intercept, and unless there is a view, a full pass.
         A caller that holds no other reference to its point lets the loop free that."""
+        # `features` is None at the first scale, which sets up what the later ones use again.
         if self.features is None and self.view is None and self.method.working_set:
             self.merging = Merging.of(state.problem)
         if self.merging is not None:
@@ -63,23 +64,27 @@ class Solver:
         return outcome
 
     def _scales_on_the_way(self, state: State) -> list[float]:
-        is_close = self.last_scale < tuning.LEAST_DENSE_LEVEL * state.problem.scale
-        if is_close or self.view is not None or not self.method.working_set:
+        """The stronger penalties through which to approach this one; usually none."""
+        has_warm_start = self.last_scale < tuning.LEAST_DENSE_LEVEL * state.problem.scale
+        if has_warm_start or self.view is not None or not self.method.working_set:
             return []
         return [] if sets_stages(self.method) else scales_on_the_way(state.problem, state.point)
 
     def _set_up(self, state: State, n_on_the_way: int) -> Features:
+        """Decide whether the schedule gets savings, with which Newton steps come first. A fit at
+        one scale, with none on the way, has them only if it has a view or is `newton_only`."""
         problem, view, savings = state.problem, self.view, None
         newton_solver = partial(Solver, self.method, self.randomness, newton_only=True)
         steps = Steps(self.method, self.randomness, problem.layout.loss, newton_solver)
         n_scales = self.n_scales + n_on_the_way
         if self.newton_only:
-            savings = Savings(inf, 0)
-        elif view is not None or (n_scales > 1 and _may_save(steps, state)):
+            savings = Savings(first_passes=inf, n_waiting=0)
+        elif view is not None or (n_scales > 1 and _may_follow_by_newton(steps, state)):
             if view is None:
                 view = view_for_path(problem, state.point, n_scales)
             # A cold start is far from its answer, and only a Gram matrix makes that cheap.
-            savings = Savings(tuning.PASSES_PER_RUN, 0 if isinstance(view, ByGram) else 1)
+            n_waiting = 0 if isinstance(view, ByGram) else 1
+            savings = Savings(first_passes=tuning.PASSES_PER_RUN, n_waiting=n_waiting)
         return Features(steps, problem, view, savings)
 
     def _approach(
@@ -107,7 +112,8 @@ class Solver:
                 history.record(report, problem.layout.n_features, point.objective, inf)
 
 
-def _may_save(steps: Steps, state: State) -> bool:
-    """On Dask every step is a round trip, which a working set makes cheaper."""
+def _may_follow_by_newton(steps: Steps, state: State) -> bool:
+    """Whether Newton steps on all features may follow a path. Not on Dask: there every step is a
+    round trip, which a working set makes cheaper."""
     is_in_memory = state.problem.layout.most_draws is None
     return steps.may_begin_with_newton and state.tolerance.tol > 0 and is_in_memory

@@ -33,7 +33,8 @@ class Start(NamedTuple):
 
 
 def first_points(problem: Problem, init: Floats | None, *, may_drop: bool) -> Start:
-    """With `may_drop`, an `init` that is far worse than zero is not used."""
+    """The point to start from, and the null point, by which the tolerance is measured. Without an
+    `init` they are the same. With `may_drop`, an `init` that is far worse than zero is not used."""
     zero = problem.make_feasible(problem.layout.zeros())
     if init is None:
         point = null_point(problem, zero)

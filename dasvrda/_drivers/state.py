@@ -21,7 +21,8 @@ class Report:
         self.has_failed = False
         #: Whether the point lies exactly on the zeros and bounds that it heads for.
         self.is_on_kinks = False
-        #: If it is an average, the sizes of a proximal gradient step that is sure to descend.
+        #: Set only by a stage, whose point is an average and so has hardly any exact zeros: the
+        #: sizes of a proximal gradient step that brings them out, and is sure to descend.
         self.safe_step_sizes: Floats | None = None
         # A stage's settings, for `Result.steps`.
         self.kernel = ""
@@ -34,12 +35,15 @@ class State:
 
     def __init__(self, problem: Problem, point: Point, tolerance: Tolerance) -> None:
         self.tolerance = tolerance
+        # The `Monitor` renews the next four after every step.
         self.spare_passes = 0.0
+        #: The error at which the run stops.
         self.goal = 0.0
         #: How many times too large the error is.
         self.shortfall = inf
         #: Whether all is done but for a gain that flat directions hide from the stages.
         self.has_hidden_gain = False
+        # `Features` sets the next two when a round begins.
         #: Whether the working set is known to be the right one, so that solving it exactly pays.
         self.is_final = False
         #: A round ends when a step gains less than this share of what the round has.

@@ -41,7 +41,8 @@ class Layout:
     centre: Centre | None = None
     #: Whether a sample's columns can be cut into parts for threads.
     can_cut: bool = False
-    #: The most rows that a stage should draw, where drawing is dear.
+    #: The most rows that a stage should draw. It is set only on Dask, where drawing is dear, and
+    #: the drivers also take it as the sign that each pass is a round trip.
     most_draws: int | None = None
     #: The mean squared length of the rows, over the square of their mean length.
     row_spread: float = 1.0
@@ -156,7 +157,10 @@ class Sampler(Protocol):
 
 
 class Rows(ABC):
-    """Every x here is (d, K), with one more row if there is an intercept."""
+    """The data and the loss, in memory or on Dask.
+
+    Every x here is (d, K), for d features and K outputs, with one more row for an intercept.
+    """
 
     layout: Layout
 
@@ -174,7 +178,8 @@ class Rows(ABC):
 
     @abstractmethod
     def freeze(self, x: Floats) -> "Rows":
-        """These rows with no columns, and with the margins at x as their offsets."""
+        """These rows with no columns, and with the margins at x as their offsets. The intercept
+        can then be fitted on them without reading X."""
 
     def with_intercept(self) -> "Rows":
         """For rows that have no columns."""

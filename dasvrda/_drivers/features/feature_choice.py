@@ -23,7 +23,10 @@ from dasvrda._drivers.views.view import View
 
 
 class Features:
-    """For one `problem` at any scale. A path has `savings`, and may have a `view` of its own."""
+    """Moves the state between all features and working sets, and holds a schedule for each.
+
+    It serves one `problem` at any scale. A path has `savings`, and may have a `view` of its own.
+    """
 
     def __init__(
         self, steps: Steps, problem: Problem, view: View | None, savings: Savings | None
@@ -34,7 +37,7 @@ class Features:
         self.on_all = steps.schedule(problem, view)
         self.working: WorkingSet | None = None  # None for all features
         self.on_working: Schedule | None = None
-        self.has_chosen = False  # at this scale
+        self.has_chosen = False  # whether a round has begun at this scale
         self.solutions: list[Solution] = []  # of the last two scales
 
     def begin(self, state: State, history: History) -> bool:
@@ -57,7 +60,10 @@ class Features:
             del self.solutions[0]
 
     def choose(self, state: State, finding: Finding | None, history: History) -> Schedule:
-        """`finding` is that of the check which has just ended a round, if one has."""
+        """Put the state on the features for the next step, and return their schedule.
+
+        `finding` is that of the check which has just ended a round, if one has.
+        """
         if finding is not None and state.features is None:
             self._take_over(state, finding.point)
         if self._has_savings(state):
@@ -71,6 +77,7 @@ class Features:
         return self.on_all if self.on_working is None else self.on_working
 
     def _has_savings(self, state: State) -> bool:
+        """Whether they cover the next Newton step. If they no longer do, this ends them."""
         schedule = self.on_all
         if self.savings is None or not schedule.is_on_savings:
             return False
@@ -87,11 +94,11 @@ class Features:
             state.point = checked
 
     def _begin_round(self, state: State, point: Point) -> None:
-        """At a `point` of the whole problem."""
+        """Keep the working set or copy out a new one, by the gradient at a `point` of the whole."""
         working = self.working
         choice = self._choice(point)
         is_kept = choice.features is (None if working is None else working.features)
-        if is_kept and self.has_chosen:  # the descent goes on
+        if is_kept and self.has_chosen:  # the check found no feature missing: the set is final
             state.is_final, state.spent_share, state.round_gain = True, 0.0, 0.0
             if self.whole.controls is not None and point.objective < state.point.objective:
                 state.point = point if working is None else working.restrict(state.problem, point)
@@ -119,6 +126,7 @@ class Features:
             self.on_working = self.steps.schedule(self.working.problem, None)
 
     def _enter(self, state: State, point: Point, choice: Choice) -> None:
+        """Restart the state on the chosen features, and say how soon their round is to end."""
         self.has_chosen = True
         state.is_final = self.working is None
         if self.working is None or self.on_working is None:

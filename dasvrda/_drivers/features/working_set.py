@@ -43,7 +43,8 @@ def _rows_of_x(layout: Layout, features: Indices) -> Indices:
 
 
 def on_all_features(whole: Problem, state: State, x: Floats) -> Point:
-    """That x of the state's working set, with an exact intercept. It takes one pass."""
+    """The whole problem's point for an x of the state's working set, with an exact intercept.
+    It takes one pass."""
     if state.features is None:
         if not whole.has_intercept:
             return whole.evaluate(x)
@@ -67,7 +68,7 @@ def with_exact_zeros(state: State) -> Floats:
 
 
 def needs_no_working_set(problem: Problem) -> bool:
-    """With few rows, even the largest Hessian costs less than a pass."""
+    """True with few features; or with so few rows that the largest Hessian costs under a pass."""
     layout = problem.layout
     if layout.n_features <= tuning.FIRST_WORKING_SET:
         return True
@@ -86,14 +87,15 @@ def choose_features(problem: Problem, point: Point, current: Indices | None) -> 
     if not penalty.has_working_sets or layout.n_features <= tuning.FIRST_WORKING_SET:
         return EVERYTHING
     first_size = max(tuning.FIRST_WORKING_SET, math.isqrt(layout.n_stored))
+    # How far each gradient is over its threshold: -inf if it is not even near, inf if the feature
+    # must be in every set.
     pulls = penalty.pulls(point.gradient[problem.features], tuning.NEAR_THRESHOLD)
     chosen = _nonzero_features(point, layout.n_features) | (pulls == np.inf)
     n_support = int(np.count_nonzero(chosen))
     candidates = where_true((pulls > -np.inf) & ~chosen)
     beyond = pulls[candidates]
-    if current is not None and len(current) <= max(
-        tuning.WORKING_SET_SLACK * (n_support + len(beyond)), first_size
-    ):
+    most_to_keep = max(tuning.WORKING_SET_SLACK * (n_support + len(beyond)), first_size)
+    if current is not None and len(current) <= most_to_keep:
         missing = chosen.copy()
         missing[candidates[beyond > 0]] = True
         missing[current] = False

@@ -53,7 +53,8 @@ class Training(NamedTuple):
 
 
 class GramFolds:
-    """All sums are taken at the `null` point of all rows. `tests` has each fold's test rows'."""
+    """`tests` has the sums over each fold's test rows, and `whole` those over all rows. They are
+    all taken at one point, the `null` point of all rows, so that they can be subtracted."""
 
     def __init__(
         self, rows: MemoryRows, null: Null, folds: Sequence[Fold], tests: list[Quadratic]
@@ -68,8 +69,10 @@ class GramFolds:
             rows.store.gram = self.whole.hessian
 
     def training(self, index: int) -> Training:
+        """Raises `RowsNeededError` if the fold's sums have lost too many digits."""
         train, layout = self.folds[index].train, self.rows.layout
-        if train is None:
+        # `fold` has the sums over the training rows. Their rounding is that of those in `summed`.
+        if train is None:  # it trains on all rows but its test rows
             summed, fold = self.whole, self.whole.plus(self.tests[index], -1)
         else:
             summed = fold = quadratic_of(self.rows, train, self.null.x, layout.n_threads)
@@ -82,6 +85,7 @@ class GramFolds:
         at_anchor = Evaluation(fold.loss / fold.weight, fold.gradient / fold.weight, 1.0, None)
         view = ByGram(rows, gram, self.null.x, at_anchor, math.inf, is_for_path=True)
 
+        # The fold's own null point: the intercept, if there is one, moves to its rows' mean.
         x, mean_residual = self.null.x.copy(), fold.residual / fold.weight
         x[layout.n_features :] -= mean_residual
         null = Null(x, view.evaluate(x, None, 1.0), self.null.penalty)
@@ -89,6 +93,7 @@ class GramFolds:
         if not layout.has_intercept and (self.null.x.any() or at_constant < share * at_anchor.loss):
             raise RowsNeededError
 
+        # For `standardize`, which takes the deviations from each fold's training rows.
         squares, means = gram.matrix.diagonal()[: layout.n_features], fold.columns / fold.weight
         variances, sizes = squares - means**2, sizes[: layout.n_features]
         variances[variances < share * sizes] = np.nan
@@ -103,6 +108,7 @@ class GramFolds:
         moves = np.hstack([coefs[:, 0], at_centre])[:, :size] - self.null.x[:, 0]
         slopes = product(moves, test.hessian) / 2 + test.gradient[:, 0]
         losses = test.loss + np.einsum("sj,sj->s", moves, slopes)
+        # The square of this bounds the terms that were summed, and so sets their rounding.
         reach = np.einsum("sj,j->s", np.abs(moves), np.sqrt(np.abs(test.hessian.diagonal())))
         is_precise = losses > tuning.LEAST_KEPT_SHARE * (test.loss + reach**2)
         return losses / test.weight if is_precise.all() else None

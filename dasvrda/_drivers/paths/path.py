@@ -28,10 +28,11 @@ def follow_path(
 ) -> list[str]:
     """Write the `scales` into the `table`, largest first, and return what to warn of.
 
-    `history` is the first scale's. The path ends after a scale at which the callback asks for that,
-    or before one with more than `most_selected` features. `announce` is told each scale's number.
+    `unit` is the problem at scale 1, and `history` is the first scale's. The path ends after a
+    scale at which the callback asks for that, or before one with more than `most_selected`
+    features. `announce` is told each scale's number.
     """
-    if tolerance.find_constant is not None:
+    if tolerance.find_constant is not None:  # find the constant model now, once for all scales
         tolerance.settle(start, np.inf)
     tolerance.accepts_prediction = len(scales) > 1
     point, all_scales, warnings = start, scales.tolist(), []

@@ -51,11 +51,13 @@ class Stages(Step):
     def take(self, state: State) -> Report | None:
         problem, anchor, control = state.problem, state.point, self.control
         self._refresh(state)
+        # A plain stage has no variance reduction. Only the first of some ridge fits is one.
         is_plain = self.method.adaptive_step and control.is_guarded and wants_plain_stage(state)
         control.multiple *= tuning.PLAIN_LENGTHENING if is_plain else 1
-        m, b = self._shape()
+        m, b = self._shape()  # m batches of b rows
         shape = (self.warm_up[0] if self.warm_up else m, b)
         passes = 1 + math.prod(shape) / problem.rows.layout.n_rows
+        # An anchor that was summed in single precision is taken again once the stages leave that.
         is_too_rough = anchor.evaluation.is_rough and not self.precision.is_single
         passes += is_too_rough
         if state.spare_passes < passes:
@@ -82,9 +84,10 @@ class Stages(Step):
         point = self.precision.evaluate(problem, tidy(x), anchor)
         gain = problem.gain(anchor, point)
         self.precision.observe(gain)
-        if control.is_guarded and not control.accepts(
+        is_discarded = control.is_guarded and not control.accepts(
             self._secant(anchor, point, gain), anchor.objective
-        ):
+        )
+        if is_discarded:
             point = anchor
             self.momentum.restart(anchor.x)
         else:
@@ -98,6 +101,7 @@ class Stages(Step):
     def _push_on(
         self, state: State, result: tuple[Floats, Floats], gain: float, reach: float
     ) -> None:
+        """Advance the outer momentum by the stage's `result`, which is the paper's x and z."""
         if self.warm_up:
             del self.warm_up[0]
             self.momentum.warm_up(*result, is_last=not self.warm_up)

@@ -1,6 +1,6 @@
 """When to check all features, and when to stop. The goal itself is in `tolerance.py`.
 
-A *round* is the steps between two checks.
+A *round* is the steps between two checks. `checker.py` says what a *glance* and a *check* are.
 """
 
 from math import inf
@@ -31,7 +31,7 @@ class Monitor:
         self.finding: Finding | None = None
         self.check_share = 1.0  # of the goal, at which the estimate calls for a check
         self.estimate_at_check = inf
-        self.least_bound = inf
+        self.least_bound = inf  # the least gap that a glance has proven
         self.goal = state.tolerance.goal(state.point)
         self._brief(state)
 
@@ -62,7 +62,7 @@ class Monitor:
         self._brief(state)
 
     def is_held_up(self, report: Report) -> bool:
-        """Whether that latest step has failed the run."""
+        """Whether the run goes on, though that step has failed or the last few gained nothing."""
         return self.stop_reason is None and (report.has_failed or self.stall.is_idle())
 
     def gap(self, state: State) -> float:
@@ -83,6 +83,7 @@ class Monitor:
         return Outcome(finding.point, finding.gap, error, self.goal, self.stop_reason, self.history)
 
     def _brief(self, state: State) -> None:
+        """Copy into the state what the schedule and the steps decide by."""
         target = self.check_share * self.goal
         state.spare_passes = self.history.spare_passes()
         state.goal = self.goal
@@ -115,9 +116,11 @@ class Monitor:
         return not self._seems_solved(state) or step.cost(state) <= tuning.COST_OF_CHECK
 
     def _consider_check(self, state: State) -> None:
+        """Check if the working set seems solved, if its steps gain little, or if the descent rests.
+        With `certify=False`, check also if the run may be close enough to stop without a proof."""
         occasion, estimate = self._occasion(state), self.checker.estimate
-        is_spent = 0 < state.gain < state.spent_share * state.round_gain
-        recent, may_do = inf, False
+        gains_little = 0 < state.gain < state.spent_share * state.round_gain
+        recent, may_stop_unproven = inf, False
         if (
             self.tolerance.accepts_estimate
             and state.last is not None
@@ -125,15 +128,16 @@ class Monitor:
         ):
             recent = recent_gain(self.history, state.point.objective)
             error = self._unproven_error(state.problem, state.point, estimate, recent)
-            may_do = error < self.check_share * self.goal
-        if occasion is Occasion.USUAL and not (is_spent or may_do or self._seems_solved(state)):
+            may_stop_unproven = error < self.check_share * self.goal
+        is_due = occasion is not Occasion.USUAL or gains_little or may_stop_unproven
+        if not (is_due or self._seems_solved(state)):
             return
         finding = self._check(state, occasion)
         if self.stop_reason is None and not finding.has_hidden_gain:
             error = self._unproven_error(self.problem, finding.point, finding.gap, recent)
             if error < self.goal:
                 finding.error, self.stop_reason = error, "estimate"
-        if may_do or estimate <= self.goal:  # yet the check may have failed: look less often
+        if may_stop_unproven or estimate <= self.goal:  # if the check failed, look less often
             self.check_share *= tuning.CHECK_BACKOFF
         if self.stop_reason is not None:
             return

@@ -1,4 +1,4 @@
-"""What `solve` and `path` share: the way to and from the drivers."""
+"""What all fits share: the checked data and penalty, and what the drivers need beside them."""
 
 import time
 from typing import Any
@@ -38,7 +38,11 @@ DEFAULT_METHOD = Method()
 class Fit:
     """The rows, set up once, on which one or many multiples of a penalty are fitted.
 
-    `rows` are in the user's units. Those of `problem` are too, unless it has `divisors`.
+    It does not run the solver. It makes the pieces that a caller hands to `Solver.solve`, and its
+    `builder` turns the outcome into a `Result` or a `Path`.
+
+    `rows` are in the user's units. So are `problem.rows`, unless `standardize` had to copy X: then
+    `divisors` holds what each column was divided by.
     """
 
     def __init__(self, data: Data, loss: object, penalty: object, options: Options) -> None:
@@ -48,17 +52,17 @@ class Fit:
         n_threads = thread_limit(options.n_threads)
         rows = rows_of(data, model_of(loss), options.fit_intercept, n_threads)
         layout = rows.layout
-        unit = penalty_model_of(penalty, (layout.n_features, layout.loss.n_outputs))
+        unit_penalty = penalty_model_of(penalty, (layout.n_features, layout.loss.n_outputs))
         _check_probabilities(method, layout, data)
         if sets_batches(method):
-            require_memory_for_stage(*stage_shape(layout, unit, 1.0, method))
+            require_memory_for_stage(*stage_shape(layout, unit_penalty, 1.0, method))
         self.rows = rows = centre(rows, method)
         self.divisors: Floats | None = None
         if options.standardize:
-            rows, unit, self.divisors = standardised(rows, unit)
-        self.problem = Problem(rows, unit)
+            rows, unit_penalty, self.divisors = standardised(rows, unit_penalty)
+        self.problem = Problem(rows, unit_penalty)  # at scale 1
         self.builder = ResultBuilder(data, self.rows.layout, self.divisors, options.sparse)
-        self.is_stopped = False
+        self.is_stopped = False  # whether the callback has asked for that
 
     def solver(self, n_scales: int = 1) -> Solver:
         return Solver(self.method, self.randomness, n_scales)
@@ -69,11 +73,14 @@ class Fit:
         return tolerance
 
     def start(self, init: Any) -> Start:
+        """The first point, evaluated by a full pass."""
         x = None if init is None else self._initial_x(init)
+        # Dropping a hopeless `init` takes another pass. `Method.paper` starts where it is told to.
         may_drop = self.method.adaptive_step and self.options.max_passes >= 4
         return first_points(self.problem, x, may_drop=may_drop)
 
     def _initial_x(self, init: Any) -> Floats:
+        """The user's `init` as the drivers' x: a row for each feature, then the intercept's."""
         layout, x = self.rows.layout, self.rows.layout.zeros()
         coef: Any = init.coef if isinstance(init, Result) else init
         expected = as_coef(x[: layout.n_features]).shape
@@ -83,7 +90,7 @@ class Fit:
         if coef.shape != expected:
             raise ValueError(f"init has shape {coef.shape}, but the coefficients have {expected}")
         x[: layout.n_features] = from_coef(coef)
-        if self.problem.unit.is_built_in:  # only the penalty would move these, and slowly
+        if self.problem.unit.is_built_in:  # in empty columns only the penalty acts, and slowly
             x[: layout.n_features][layout.columns.fills == 0] = 0
         if layout.has_intercept:
             given = floats("init.intercept", init.intercept) if isinstance(init, Result) else 0.0

@@ -68,7 +68,7 @@ def begin_path(fit: Fit, grid: Grid, init: Any) -> tuple[Floats, Start]:
 def fit_path(
     fit: Fit, scales: Floats, start: Start, line: ProgressLine, max_nonzero: int | None = None
 ) -> tuple[Path, str | None]:
-    """The path, and what to warn of."""
+    """Solve at each of the `scales`. Return the path, and what to warn of."""
 
     def announce(number: int) -> None:
         line.prefix = f"scale {number + 1}/{len(scales)}  "

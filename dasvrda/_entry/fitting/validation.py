@@ -1,6 +1,8 @@
 """Paths on the training rows of folds, and their losses on the test rows.
 
-A fold is a vector of weights, so no rows move, and all folds share one X and its copies.
+A fold is fitted in one of two ways. As a rule it is a vector of weights, so no rows move, and all
+folds share one X and its copies. For least squares on tall data it is a Gram matrix instead, from
+`_drivers/paths/gram_folds.py`. If that has lost too many digits, the fold goes the first way.
 """
 
 import math
@@ -49,7 +51,11 @@ class Score(NamedTuple):
 
 
 class Validation:
-    """`fit` is that of all rows, with the user's `penalty`; `null` is its null point."""
+    """`fit` is that of all rows, with the user's `penalty`; `null` is its null point.
+
+    Make this before the path on all rows is fitted. The folds' Gram matrices add up to the one that
+    this path needs. Unless a `Design` shares the rows, that sum is left in `fit.rows.store` for it.
+    """
 
     def __init__(
         self,
@@ -84,8 +90,10 @@ class Validation:
 
     def _n_workers(self) -> int:
         """How many folds to fit at once."""
-        layout = self.fit.rows.layout
-        if not isinstance(self.fit.rows, MemoryRows) or not self.fit.problem.is_nonnegative:
+        layout, problem = self.fit.rows.layout, self.fit.problem
+        # A user's loss or penalty holds the GIL, and Dask has workers of its own.
+        is_built_in = layout.loss.is_built_in and problem.unit.is_built_in
+        if not (isinstance(self.fit.rows, MemoryRows) and is_built_in):
             return 1
         if self.grams is not None:
             return layout.n_threads if layout.n_features >= LEAST_GRAM_FOR_THREADS else 1
@@ -94,8 +102,8 @@ class Validation:
     def _score_by_rows(self, index: int, scales: Floats, options: Options) -> Score:
         fit, data, fold = self.fit, self.scorer.data, self.folds[index]
         weights = weights_times(training_counts(fold, len(data.y)), fit.rows, data)
-        own = Fit(data._replace(sample_weight=weights), fit.loss, self.penalty, options)
-        path, shortfall = fit_path(own, scales, own.start(None), ProgressLine(False))
+        fold_fit = Fit(data._replace(sample_weight=weights), fit.loss, self.penalty, options)
+        path, shortfall = fit_path(fold_fit, scales, fold_fit.start(None), ProgressLine(False))
         if len(path) < len(scales):  # the call has been given up
             return Score(np.full(len(scales), math.nan), None)
         return Score(self.scorer.scores(path, fold.test, options.n_threads or 1), shortfall)
@@ -103,6 +111,7 @@ class Validation:
     def _score_by_gram(
         self, grams: GramFolds, index: int, scales: Floats, options: Options
     ) -> Score:
+        """Raises `RowsNeededError`, perhaps from within the loop, if the rows must be read."""
         fit, training = self.fit, grams.training(index)
         layout, null = fit.rows.layout, training.null
         unit = fit.problem.unit
@@ -113,14 +122,15 @@ class Validation:
                 raise RowsNeededError
             unit, null = scaled, null._replace(penalty=scaled.value(null.x[: layout.n_features]))
 
-        problem, table = Problem(training.rows, unit), Table(layout, len(scales), False)
+        problem, table = Problem(training.rows, unit), Table(layout, len(scales), is_sparse=False)
+        at_zero = objective_at_zero(problem, null)
         warnings = follow_path(
             Solver(fit.method, fit.randomness, len(scales), training.view),
             problem,
             problem.point(null.x, null.evaluation),
             null,
             scales,
-            Tolerance(options.tol, objective_at_zero(problem, null), training.at_constant, False),
+            Tolerance(options.tol, at_zero, training.at_constant, may_separate=False),
             History(options.max_passes, options.callback, fit.began),
             table,
         )
@@ -128,7 +138,7 @@ class Validation:
         losses = None
         if self.scorer.needs_only_loss:
             losses = grams.losses(index, table.coefs, table.at_centre)
-        if losses is None:
+        if losses is None:  # the test rows are read after all
             path = fit.builder.path(table, scales)
             losses = self.scorer.scores(path, self.folds[index].test, options.n_threads or 1)
         return Score(losses, summary_of(warnings, len(scales)))

@@ -17,8 +17,12 @@ from dasvrda._rows.transposing import Transposed, is_wide
 
 
 class Source:
-    """If it `is_shared`, it keeps what does not depend on y. Threads that race to find something
-    find the same, so there is no lock."""
+    """X, converted to the kernels' `Matrix`. Its values are checked when rows are made of it, by
+    the *survey*: one reading of X, which takes the statistics of the columns.
+
+    If it `is_shared`, as in a `Design`, it keeps what does not depend on y. Threads that race to
+    find something find the same, so there is no lock.
+    """
 
     def __init__(self, X: Any, n_threads: int, *, is_shared: bool) -> None:
         self.encoding: Encoding | None = None
@@ -44,6 +48,7 @@ class Source:
     def unweighted_rows(
         self, responses: Responses, loss: LossModel, has_intercept: bool, n_threads: int
     ) -> MemoryRows:
+        """Without weights the survey is the same for every fit, so a shared source keeps it."""
         if not self.is_shared:
             return self.rows(responses, loss, has_intercept, n_threads)
         kept = self.surveyed.get((has_intercept, n_threads))

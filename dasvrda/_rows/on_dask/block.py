@@ -26,7 +26,7 @@ copyreg.pickle(Matrix, _reduce_matrix)
 
 
 class Frame(NamedTuple):
-    """What a block must know of the whole's layout. The columns' statistics stay behind."""
+    """What a block must know of the whole `Layout`. The columns' statistics stay behind."""
 
     loss: LossModel
     has_intercept: bool
@@ -88,7 +88,7 @@ class Norms(NamedTuple):
     total: float  # weighted
 
 
-class Order(NamedTuple):
+class DrawRequest(NamedTuple):
     """One block's share in a stage's sample."""
 
     n_draws: int
@@ -159,14 +159,14 @@ def total_of(norms: Norms) -> float:
     return norms.total
 
 
-def draw(order: Order, block: Block, anchor: Evaluation, norms: Norms) -> Sample:
+def draw(request: DrawRequest, block: Block, anchor: Evaluation, norms: Norms) -> Sample:
     """The block's draws, as one batch after another of one row, weighed for the whole data."""
-    generator, shape = np.random.default_rng(order.seed), (order.n_draws, 1)
-    rows = block.rows(order.frame)
-    sample = compact(rows.draw(anchor, norms.by_row, order.sampler, shape, generator))
+    generator, shape = np.random.default_rng(request.seed), (request.n_draws, 1)
+    rows = block.rows(request.frame)
+    sample = compact(rows.draw(anchor, norms.by_row, request.sampler, shape, generator))
     return sample._replace(
-        importances=sample.importances / order.probability,
-        smoothness=sample.smoothness / order.probability,
+        importances=sample.importances / request.probability,
+        smoothness=sample.smoothness / request.probability,
     )
 
 

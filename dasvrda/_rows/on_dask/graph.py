@@ -75,10 +75,10 @@ class PerBlock(Generic[T]):
         return source._apply([shared.key] * len(self.tasks), others)
 
     def map_each(
-        self, function: Callable[..., U], orders: Sequence[Any], *others: "PerBlock[Any]"
+        self, function: Callable[..., U], requests: Sequence[Any], *others: "PerBlock[Any]"
     ) -> "PerBlock[U]":
-        """`function(order, value, *other_values)`, with an order of its own for each block."""
-        return self._apply([partial(function, order) for order in orders], others)
+        """`function(request, value, *other_values)`, with a request of its own for each block."""
+        return self._apply([partial(function, request) for request in requests], others)
 
     def _apply(self, calls: list[Any], others: Sequence["PerBlock[Any]"]) -> "PerBlock[Any]":
         parts = (self, *others)
@@ -100,6 +100,7 @@ class PerBlock(Generic[T]):
         return PerBlock.of_array(self._as_array("keep").persist()) if has_room else self
 
     def gather(self) -> list[T]:
+        """Compute the values, and wait for them: one round trip."""
         array = self._as_array("send").persist()  # `compute` would join them on one worker first
         keys, client = array.__dask_keys__(), _client_of(array)
         if client is None:

@@ -22,7 +22,7 @@ from dasvrda._rows.interface import (
 )
 from dasvrda._rows.memory import Curvature
 from dasvrda._rows.on_dask import block
-from dasvrda._rows.on_dask.block import Block, Frame, Norms, Order
+from dasvrda._rows.on_dask.block import Block, DrawRequest, Frame, Norms
 from dasvrda._rows.on_dask.graph import PerBlock
 from dasvrda._rows.on_dask.shipping import join
 from dasvrda._types import Centre, Flags, Floats, Indices, where_true
@@ -69,6 +69,7 @@ class DaskRows(Rows):
         cls, blocks: PerBlock[Block], layout: Layout, sizes: Floats, weights: Floats, room: Room
     ) -> "DaskRows":
         """Share out the cache: first to the rows' terms, then to X, the rest to working sets."""
+        # A row's terms are a margin and a derivative for each output, and a curvature.
         term_bytes = LIVE_EVALUATIONS * layout.n_rows * 16 * (layout.loss.n_outputs + 1)
         keeps_terms = term_bytes <= room.cache
         room = room._replace(cache=room.cache - keeps_terms * term_bytes)
@@ -93,6 +94,7 @@ class DaskRows(Rows):
         return Frame(self.layout.loss, self.layout.has_intercept, self.layout.centre)
 
     def _summary(self, evaluations: PerBlock[Evaluation]) -> Evaluation:
+        """Run a full pass, and add up its totals. The rows' terms stay with the workers."""
         # Without columns, a pass is cheaper to repeat than to keep.
         evaluations = evaluations.kept_if(self.keeps_terms and self.layout.n_features > 0)
         loss, gradient, curvatures = evaluations.map(block.totals).fold(block.add_totals)
@@ -161,12 +163,12 @@ class DaskRows(Rows):
         sources, probabilities = sampler.draw_blocks(population, self.sizes, shape, generator)
         counts = np.bincount(sources.ravel(), minlength=len(self.sizes))
         seeds = generator.integers(2**63, size=len(counts))
-        orders = [
-            Order(*share, sampler, self.frame)
+        requests = [
+            DrawRequest(*share, sampler, self.frame)
             for share in zip(counts.tolist(), probabilities.tolist(), seeds.tolist(), strict=True)
         ]
         passes, norms = anchor.terms.evaluations, squared_norms.norms
-        pieces = self.blocks.map_each(block.draw, orders, passes, norms)
+        pieces = self.blocks.map_each(block.draw, requests, passes, norms)
         return join(pieces.select(where_true(counts > 0)).gather(), sources)
 
     def losses_of_outputs(self, evaluation: Evaluation) -> Floats:

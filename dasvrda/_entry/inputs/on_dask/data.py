@@ -77,7 +77,8 @@ class Census(NamedTuple):
 def rows_on_dask(data: Data, loss: LossModel, has_intercept: bool, n_threads: int) -> DaskRows:
     data = aligned(data)
     loss = with_outputs_for(loss, getattr(data.y, "shape", ()))
-    (sizes, (n_features,)), room = data.X.chunks, _room(data.X)
+    sizes, (n_features,) = data.X.chunks  # each block's rows; a block has all the columns
+    room = _room(data.X)
     names = tuple(name for name in Data._fields if is_on_dask(getattr(data, name)))
     constants = data._replace(**dict.fromkeys(names))
     readings = [
@@ -94,9 +95,11 @@ def rows_on_dask(data: Data, loss: LossModel, has_intercept: bool, n_threads: in
     if has_intercept:
         require_finite_intercept(loss, census.weighted_labels)
 
-    orders = [(r._replace(loss=loss), share) for r, share in zip(readings, shares, strict=True)]
-    places = np.flatnonzero(shares)
-    blocks = X.map_each(_prepare, orders, *others).select(places).signed(signature)
+    # The second reading is lazy. It uses the loss as the labels of all blocks have settled it.
+    readings = [reading._replace(loss=loss) for reading in readings]
+    prepared = X.map_each(_prepare, list(zip(readings, shares, strict=True)), *others)
+    places = np.flatnonzero(shares)  # blocks without weight are left out
+    blocks = prepared.select(places).signed(signature)
     kept_sizes = np.array(sizes, dtype=np.float64)[places]
     layout = Layout(
         n_rows=int(kept_sizes.sum()),
@@ -206,9 +209,9 @@ def _merge(first: Census, second: Census) -> Census:
     )
 
 
-def _prepare(order: tuple[Reading, float], *arrays: Any) -> Block:
+def _prepare(reading_and_share: tuple[Reading, float], *arrays: Any) -> Block:
     """This is another reading, so whatever the kernels trust is checked again."""
-    reading, share = order
+    reading, share = reading_and_share
     data, loss, n_rows = reading.data(arrays), reading.loss, len(reading.rows)
     with _naming(reading.rows):
         matrix, y = _features_and_labels(reading, data)
