@@ -60,7 +60,7 @@ def test_help_shows_short_signatures_without_private_arguments(name, thing):
     signatures = re.findall(r"^[ |]*\w+(\(.*\)(?: -> .*)?)$", text, re.MULTILINE)
     assert signatures
     assert max(map(len, signatures)) < 400  # `cv_path` has 25 arguments
-    private = re.compile(r"numpy\._typing|[( ]_(?!cls)\w+[=:,)]")
+    private = re.compile(r"numpy\._typing|[(, ]_(?!cls)\w+[=:,)]")
     assert list(filter(private.search, signatures)) == []
 
 
