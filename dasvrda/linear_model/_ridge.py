@@ -42,7 +42,7 @@ class Ridge(LinearRegressor, sklearn.linear_model.Ridge):  # type: ignore[misc]
         As in `ElasticNet`.
     solver : str, default="auto"
         Only this matters: where scikit-learn would factorise and ignore `tol`, the gap is at most
-        1e-10 of that objective. That is under "svd" and "cholesky", and "auto" on a dense array.
+        1e-10 of that loss. That is under "svd" and "cholesky", and "auto" on a dense array.
     copy_X
         Accepted so that code for scikit-learn runs, and without effect. X is never changed.
 
