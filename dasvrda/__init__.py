@@ -30,7 +30,7 @@ from dasvrda._model.losses import Huber, Loss, NegativeBinomial, SmoothedHinge, 
 from dasvrda._model.penalties import L1L2, GroupLasso, Penalty
 from dasvrda._publishing import publish as _publish
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "L1L2",

@@ -7,13 +7,25 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import expit
 from sklearn.base import clone, is_classifier
 from sklearn.linear_model import ElasticNet
+from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import PredefinedSplit, cross_val_score
 
 import dasvrda
 from dasvrda import linear_model
-from tests.stored.write import FOLDER, FOLDS, L1, L2, has_log_link, problem, settings, target_of
+from tests.stored.write import (
+    FOLDER,
+    FOLDS,
+    L1,
+    L2,
+    has_log_link,
+    problem,
+    settings,
+    table,
+    target_of,
+)
 
 X, Y, LABELS = problem()
 
@@ -51,7 +63,8 @@ def test_this_version_has_stored_each_of_its_classes():
         for name in module.__all__
         if inspect.isclass(getattr(module, name))
     }
-    assert set(load(dasvrda.__version__)) == classes - {"Loss", "Penalty", "ConvergenceWarning"}
+    stored = {type(thing).__name__ for thing in load(dasvrda.__version__).values()}
+    assert stored == classes - {"Loss", "Penalty", "ConvergenceWarning"}
 
 
 def test_settings_keep_their_values(stored):
@@ -123,6 +136,18 @@ def test_a_design_and_a_progress_are_whole(version):
     assert stored["Progress"]._asdict() == {"passes": 1, "seconds": 2, "objective": 3, "gap": 4}
     fit = dasvrda.solve(stored["Design"], Y, "squared", dasvrda.L1L2(L1, L2), fit_intercept=True)
     assert fit.objective == pytest.approx(stored["Result"].objective, abs=2e-6)
+
+
+@pytest.mark.parametrize("version", LATER_VERSIONS[1:])
+def test_answers_from_a_table_keep_their_names_and_predict(version):
+    stored, (frame, labels) = load(version), table()
+    cv, result = stored["CVPath of a table"], stored["Result of a table"]
+    assert result.feature_names == cv.path.feature_names == ("size", "level[high]", "level[low]")
+    encoded = np.c_[X[:, 0], X[:, 1] > 0, X[:, 1] <= 0]
+    expected = expit(encoded @ result.coef + result.intercept)
+    assert_allclose([result.predict(frame), cv.path.predict(frame)[2]], [expected] * 2)
+    assert cv.measure == "auc"
+    assert cv.losses[0, 2] == pytest.approx(1 - roc_auc_score(labels[::3], cv.margins[2, ::3]))
 
 
 def test_the_estimators_predict_and_fit_again(stored):

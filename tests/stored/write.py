@@ -7,6 +7,7 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from sklearn.base import is_classifier
 
 import dasvrda
@@ -30,8 +31,10 @@ def settings():
         "Huber": dasvrda.Huber(0.5),
         "SmoothedHinge": dasvrda.SmoothedHinge(0.5),
         "Tweedie": dasvrda.Tweedie(1.3),
+        "NegativeBinomial": dasvrda.NegativeBinomial(0.7),
         "L1L2": dasvrda.L1L2(l1=[L1, L1, 0, L1], l2=L2, lower=-0.5),
         "GroupLasso": dasvrda.GroupLasso([0, 0, 1, 1], L1, l2=L2),
+        "sparse GroupLasso": dasvrda.GroupLasso([0, 0, 1, 1], L1, l1=L1, positive=True),
     }
 
 
@@ -45,6 +48,20 @@ def answers():
         "Progress": dasvrda.Progress(passes=1.0, seconds=2.0, objective=3.0, gap=4.0),
         "Design": dasvrda.Design(X),
     }
+
+
+def table():
+    """The problem's first column, and a category."""
+    X, _, labels = problem()
+    levels = pd.Categorical(np.where(X[:, 1] > 0, "high", "low"))
+    return pd.DataFrame({"size": X[:, 0], "level": levels}), labels
+
+
+def answers_from_a_table():
+    model = *table(), "logistic", dasvrda.L1L2(l1=1)
+    options = {"folds": FOLDS, "n_scales": 3, "eps": 0.1, "fit_intercept": True}
+    cv = dasvrda.cv_path(*model, measure="auc", keep_margins=True, standardize=True, **options)
+    return {"CVPath of a table": cv, "Result of a table": cv.path[2]}
 
 
 def target_of(model):
@@ -84,4 +101,6 @@ def estimators():
 
 if __name__ == "__main__":
     with (FOLDER / f"{dasvrda.__version__}.pickle").open("xb") as file:
-        pickle.dump(settings() | answers() | estimators(), file, protocol=4)
+        pickle.dump(
+            settings() | answers() | answers_from_a_table() | estimators(), file, protocol=4
+        )
