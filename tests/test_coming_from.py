@@ -61,6 +61,8 @@ def test_scikit_learn(theirs, formula):
     model = eval(theirs.split("`")[1], globals() | vars(linear_model)).set_params(**EXACT)
     if isinstance(model, linear_model.LogisticRegression):
         model.set_params(solver="saga", random_state=0)
+        if model.l1_ratio and model.get_params().get("penalty") == "l2":  # before scikit-learn 1.8
+            model.set_params(penalty="elasticnet")
     if isinstance(model, linear_model.TweedieRegressor):
         model.set_params(solver="newton-cholesky")
     scaler = StandardScaler(with_mean=False, with_std="StandardScaler" in theirs).fit(X)

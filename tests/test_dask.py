@@ -32,6 +32,8 @@ N, D = 900, 30
 UNEVEN = (0, 500, 1, 0, 399)
 PENALTY = L1L2(l1=2e-3, l2=1e-3)
 STAGES_ONLY = Method(newton=False)
+# Dask 2024.8 warns of the local scheduler while a client lives.
+beside_a_client = pytest.mark.filterwarnings("ignore:Running on a single-machine scheduler")
 
 
 @pytest.fixture(autouse=True)
@@ -126,6 +128,7 @@ def test_real_data_reaches_the_known_optimum_with_a_certificate(client, dataset,
     assert -1e-9 <= error <= result.gap <= 1e-6 * np.log(2)
 
 
+@beside_a_client
 def test_persisted_arrays_give_the_bits_of_the_local_scheduler(client):
     X, y = problem("multinomial")
     arguments = {"loss": "multinomial", "penalty": PENALTY, "fit_intercept": True, "tol": 1e-3}
@@ -171,6 +174,7 @@ def test_a_bad_value_on_a_worker_gives_the_usual_error(client):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
+@beside_a_client
 def test_a_fit_outlives_a_killed_worker(client):
     X, y = problem()
     stages, lost = [], []

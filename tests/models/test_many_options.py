@@ -31,6 +31,7 @@ def lasso(A, y, alpha, weights=None, **options):
 @pytest.mark.parametrize(
     ("method", "n_rows"), [(None, N), (None, 10), (Method(centering=False), N)]
 )
+@pytest.mark.filterwarnings("ignore:.*Duality gap. 0.000e.00")  # scikit-learn 1.6, of a zero y
 def test_each_column_is_regressed_on_the_others(layout, fit_intercept, weights, method, n_rows):
     A = np.column_stack([X[:n_rows, :-2], np.zeros(n_rows), np.full(n_rows, 3.0)])
     weights, given = None if weights is None else weights[:n_rows], layout(A)
