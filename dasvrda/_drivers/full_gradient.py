@@ -30,7 +30,7 @@ def is_prox_the_main_cost(problem: Problem) -> bool:
     """Never so for an elastic net, which stages apply lazily; nor on Dask, where a pass is a round
     trip."""
     layout, penalty = problem.layout, problem.unit
-    if (penalty.is_built_in and penalty.is_separable) or layout.most_draws is not None:
+    if (penalty.is_built_in and penalty.is_separable) or not layout.is_in_memory:
         return False
     of_rows = layout.n_rows * costs.cost_of_row(layout, "sweep")
     most = tuning.GROUP_PROXES_PER_PASS if penalty.is_built_in else tuning.OWN_PROXES_PER_PASS

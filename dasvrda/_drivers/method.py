@@ -156,6 +156,10 @@ def sets_stages(method: Method) -> bool:
     return sets_batches(method) or method.kernel != "auto"
 
 
+def may_begin_with_newton(method: Method) -> bool:
+    return method.newton and not sets_stages(method)
+
+
 def _additions() -> list[str]:
     return [field.name for field in fields(Method) if field.default is True]
 

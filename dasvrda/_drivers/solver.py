@@ -115,5 +115,5 @@ class Solver:
 def _may_follow_by_newton(steps: Steps, state: State) -> bool:
     """Whether Newton steps on all features may follow a path. Not on Dask: there every step is a
     round trip, which a working set makes cheaper."""
-    is_in_memory = state.problem.layout.most_draws is None
+    is_in_memory = state.problem.layout.is_in_memory
     return steps.may_begin_with_newton and state.tolerance.tol > 0 and is_in_memory

@@ -5,7 +5,7 @@ from dataclasses import fields
 from typing import TYPE_CHECKING
 
 from dasvrda._drivers.full_gradient import FullGradient, is_prox_the_main_cost
-from dasvrda._drivers.method import Method, sets_stages
+from dasvrda._drivers.method import Method, may_begin_with_newton, sets_stages
 from dasvrda._drivers.newton.conjugate import ConjugateNewton
 from dasvrda._drivers.newton.drifting import DriftNewton, may_drift
 from dasvrda._drivers.newton.factorised import FactorisedNewton
@@ -42,7 +42,7 @@ class Steps:
         self.method, self.randomness = method, randomness
         self.new_solver = new_solver
         self.stage_first = sets_stages(method)
-        self.may_begin_with_newton = method.newton and not self.stage_first
+        self.may_begin_with_newton = may_begin_with_newton(method)
         #: What the stages learn of their step size outlives a working set.
         self.step_control = StepControl(method, loss)
 

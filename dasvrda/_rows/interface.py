@@ -56,6 +56,11 @@ class Layout:
         object.__setattr__(self, "n_features", len(self.columns.counts))
 
     @property
+    def is_in_memory(self) -> bool:
+        """If not, a pass is a round trip to workers, and drawing is dear."""
+        return self.most_draws is None
+
+    @property
     def is_dense(self) -> bool:
         """Whether every entry is stored."""
         return self.n_stored == self.n_rows * self.n_features

@@ -64,7 +64,8 @@ def solve_by_gram(
     gram: Gram, state: State, history: History, method: Method, randomness: Randomness
 ) -> Outcome:
     """The Gram matrix is booked as one pass."""
-    point, tolerated = state.point, tuning.CLOSE_OBJECTIVES * state.tolerance.at_zero
+    point, tolerance = state.point, state.tolerance
+    tolerated = tuning.CLOSE_OBJECTIVES * min(tolerance.at_zero, tolerance.at_constant)
     view = ByGram(state.problem.rows, gram, point.x, point.evaluation, tolerated, False)
     history.book(1)
     return Solver(method, randomness, view=view).solve(state, history)

@@ -16,7 +16,7 @@ from dasvrda._drivers.history import History
 from dasvrda._drivers.joint import Joint, Member, Penalties
 from dasvrda._drivers.many.gram_targets import SharedGram, solve_by_gram
 from dasvrda._drivers.many.ridge_targets import Proposals, is_precise_enough
-from dasvrda._drivers.method import Method, sets_stages
+from dasvrda._drivers.method import Method, may_begin_with_newton
 from dasvrda._drivers.newton.factorised import FactorisedNewton
 from dasvrda._drivers.newton.ridge import WideRidgeNewton, ridge_step_for
 from dasvrda._drivers.problem import Problem
@@ -55,7 +55,7 @@ class Group:
     ) -> None:
         self.method, self.randomness, self.sharing = method, randomness, sharing
         self.penalties, self.new_history = penalties, new_history
-        self.may_begin_with_newton = method.newton and not sets_stages(method)
+        self.may_begin_with_newton = may_begin_with_newton(method)
 
     def solve(self, joint: Problem, start: Start, tolerance: Tolerance) -> Finished:
         """Each problem's place among the outputs, and its outcome; in the order of finishing.
@@ -233,7 +233,7 @@ class Group:
             return True
         if history.passes > tuning.MOST_SHARED_PASSES or history.spare_passes() < 3:
             return True
-        if layout.most_draws is not None:  # a pass is a round trip, however many outputs it has
+        if not layout.is_in_memory:  # a pass is a round trip, however many outputs it has
             return False
         if self.method.working_set:
             features = choose_features(problem, state.point, None).features

@@ -41,7 +41,7 @@ def is_precise_enough(point: Point, tolerance: Tolerance) -> bool:
     """Whether the Gram matrix's rounding is too small to loosen the goal or to spoil the objective.
     It is not where the fit is nearly exact."""
     of_goal = tolerance.required(point) / 8  # a goal is never under four roundings
-    return point.rounding <= min(of_goal, tuning.CLOSE_OBJECTIVES * tolerance.at_zero)
+    return point.rounding <= min(of_goal, tuning.CLOSE_OBJECTIVES * tolerance.reference(point))
 
 
 def _solve_shifted(gram: Floats, diagonals: Floats, slopes: Floats) -> Floats:

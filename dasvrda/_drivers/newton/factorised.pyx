@@ -338,7 +338,7 @@ def most_nonzero(Problem problem):
     """A lasso has no more non-zeros than margins, and about as many again come close."""
     layout = problem.layout
     n_features = layout.n_features
-    if problem.makes_zeros and problem.is_nonnegative and layout.most_draws is None:
+    if problem.makes_zeros and problem.is_nonnegative and layout.is_in_memory:
         n_features = min(int(2 * layout.n_rows * problem.unit.nonzeros_per_row), n_features)
     return n_features * layout.loss.n_outputs
 

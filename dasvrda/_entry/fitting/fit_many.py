@@ -8,7 +8,7 @@ import numpy as np
 from dasvrda._drivers import tuning
 from dasvrda._drivers.many.gram_targets import SharedGram, solve_by_gram, start_of_column
 from dasvrda._drivers.many.group import Group, Sharing
-from dasvrda._drivers.method import sets_stages
+from dasvrda._drivers.method import may_begin_with_newton
 from dasvrda._drivers.problem import Problem
 from dasvrda._drivers.progress import Callback, Progress
 from dasvrda._drivers.start import Start
@@ -121,7 +121,7 @@ class FitMany:
             return
         fit, start = problems.naming(columns[:1], partial(self._set_up, options))
         rows, penalties = fit.rows, OwnPenalties(problems, columns, fit)
-        takes_newton_steps = fit.method.newton and not sets_stages(fit.method)
+        takes_newton_steps = may_begin_with_newton(fit.method)
         unit = fit.problem.unit  # without zeros, one factor serves all targets of a group
         if not (takes_newton_steps and unit.makes_zeros and shared.suits(rows, unit)):
             return

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from dasvrda._drivers import tuning
-from dasvrda._drivers.method import sets_stages
+from dasvrda._drivers.method import may_begin_with_newton
 from dasvrda._drivers.paths.default_scales import default_range
 from dasvrda._drivers.progress import Callback, Progress
 from dasvrda._drivers.views.choice import gram_pays
@@ -72,7 +72,7 @@ class FitPaths:
             return None
         if not (isinstance(problems.data.X, Source) and isinstance(weights, np.ndarray)):
             return None
-        takes_newton_steps = method.newton and not sets_stages(method) and options.tol > 0
+        takes_newton_steps = may_begin_with_newton(method) and options.tol > 0
         if not takes_newton_steps or n_features >= min(n_rows / 2, tuning.MOST_COEFFICIENTS):
             return None
         if (subsets := as_subsets(weights)) is None:

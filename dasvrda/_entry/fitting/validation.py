@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dasvrda._drivers.history import History
-from dasvrda._drivers.method import sets_stages
+from dasvrda._drivers.method import may_begin_with_newton
 from dasvrda._drivers.paths.gram_folds import GramFolds, RowsNeededError, suits_gram_folds
 from dasvrda._drivers.paths.path import follow_path
 from dasvrda._drivers.paths.table import Table
@@ -69,7 +69,7 @@ class Validation:
         self.fit, self.penalty, self.scorer, self.folds = fit, penalty, scorer, folds
         self.seeds = fit.randomness.generator.integers(2**63, size=len(folds)).tolist()
         self.grams = None
-        takes_newton_steps = fit.method.newton and not sets_stages(fit.method)
+        takes_newton_steps = may_begin_with_newton(fit.method)
         may_skip_rows = takes_newton_steps and fit.options.tol > 0 and fit.divisors is None
         if may_skip_rows and suits_gram_folds(fit.problem, n_scales, len(folds)):
             assert isinstance(fit.rows, MemoryRows)

@@ -153,7 +153,9 @@ def _misshapen(model, fit, truth):
 
 
 def _false_claims(fit, truth):
-    if fit.objective is not None and not abs(fit.objective - truth.objective) <= truth.slack:
+    # An objective from a Gram matrix has nine digits, and the gap then includes its rounding.
+    slack = truth.slack + min(fit.gap or 0.0, 1e-9 * truth.p0)
+    if fit.objective is not None and not abs(fit.objective - truth.objective) <= slack:
         yield "false objective"
     if fit.gap is not None and not truth.error <= fit.gap + truth.slack:
         yield "false gap"
