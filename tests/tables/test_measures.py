@@ -223,3 +223,20 @@ def test_folds_spread_rare_proportions():
         assert np.isfinite(found.losses).all()
     with pytest.raises(ValueError, match="fold 0 has only zeros among its training rows"):
         search("logistic", shares, folds=np.arange(N_ROWS) // 75)
+
+
+@pytest.mark.parametrize("measure", ["mse", "mae"])
+def test_the_mean_of_a_users_loss_is_not_compared_with_signs(measure):
+    class Logistic(dasvrda.Loss):
+        def value(self, margins, y):
+            return np.logaddexp(0, -y * margins)
+
+        def derivative(self, margins, y):
+            return -y / (1 + np.exp(y * margins))
+
+        def mean(self, margins):
+            return 1 / (1 + np.exp(-margins))
+
+    X = np.random.default_rng(0).normal(size=(40, 2))
+    with pytest.raises(ValueError, match="whether your loss's mean is a probability"):
+        dasvrda.cv_path(X, np.sign(X[:, 0]), Logistic(), dasvrda.L1L2(1), measure=measure)

@@ -140,7 +140,11 @@ def _obstacle(name: str, loss: LossModel, y: Floats) -> str | None:
     if y.ndim > 1 and (name in ("auc", "error") or not loss.is_built_in):
         return f"needs a y of one column: {remedy}"
     if name in ("mse", "mae"):
-        return None if loss.has_mean else f"needs a loss with the method mean(margins): {remedy}"
+        if not loss.has_mean:
+            return f"needs a loss with the method mean(margins): {remedy}"
+        if not loss.is_built_in and y.min() == -1 and (np.abs(y) == 1).all():
+            return f"cannot tell whether your loss's mean is a probability, as y is ±1: {remedy}"
+        return None
     if name == "auc" and loss.couples_outputs:
         return f"is for two classes, not for the {loss.name} loss: use 'error', or {remedy}"
     if loss.targets in CLASSIFIERS:
