@@ -1,5 +1,6 @@
 """Fits on Dask arrays. Those that ask for `client` run on worker processes, the rest locally."""
 
+import gc
 import os
 import signal
 import subprocess
@@ -160,6 +161,7 @@ def test_a_loss_of_the_users_runs_on_the_workers_and_nothing_stays_there(client)
     result = dasvrda.solve(cut(X), y, Logistic(), PENALTY, tol=1e-4, random_state=0)
     expected = dasvrda.solve(X, y, "logistic", PENALTY)
     assert result.objective == pytest.approx(expected.objective, abs=1e-4)
+    gc.collect()  # Dask's own work on a graph leaves cycles that refer to its futures
     deadline = time.monotonic() + 10
     while any(client.has_what().values()) and time.monotonic() < deadline:
         time.sleep(0.05)
