@@ -15,7 +15,10 @@ from dasvrda._drivers.state import State
 from dasvrda._drivers.stopping.unpenalised import thresholds_of
 from dasvrda._model.penalty_model import SelectingPenalty
 from dasvrda._rows.interface import Layout
-from dasvrda._types import EPSILON, Floats
+from dasvrda._types import Floats
+
+# The top scale is raised by this share, so that no rounding of the gradient selects a feature.
+TOP_MARGIN = 1e-12
 
 
 class Range(NamedTuple):
@@ -90,7 +93,7 @@ def _first_selection(
             point = solver.solve(State(pinned, pinned.same_point(point), tolerance), history).point
         norms = penalty.gradient_norms(point.gradient[features])[0]
         ratios = norms / np.where(thresholds > 0, thresholds, np.inf)
-        previous, top = top, float(ratios.max()) * (1 + 4 * EPSILON) or 1.0
+        previous, top = top, float(ratios.max()) * (1 + TOP_MARGIN) or 1.0
         if not (penalty.ridge() * (thresholds == 0)).any() or abs(top - previous) < 1e-6 * top:
             break
     return top, point

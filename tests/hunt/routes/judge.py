@@ -137,7 +137,9 @@ class Judge:
         if not truth.error <= tol * truth.p0 + truth.slack:
             yield "error above tol · P₀"
         is_close = truth.error <= OBJECTIVE_FACTOR * tol * truth.objective + truth.slack
-        if not is_close and self.has_optimum(model):
+        # The reference may stop short on separable classes, and so seem to have found an optimum.
+        is_separated = not surely_has_optimum(model) and truth.objective < 1e-9 * truth.p0
+        if not (is_close or is_separated) and self.has_optimum(model):
             yield "error above 1000 · tol · objective"
 
 
