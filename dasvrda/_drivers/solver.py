@@ -68,7 +68,9 @@ class Solver:
         has_warm_start = self.last_scale < tuning.LEAST_DENSE_LEVEL * state.problem.scale
         if has_warm_start or self.view is not None or not self.method.working_set:
             return []
-        return [] if sets_stages(self.method) else scales_on_the_way(state.problem, state.point)
+        if sets_stages(self.method):
+            return []
+        return scales_on_the_way(state.problem, state.point, state.tolerance.at_zero)
 
     def _set_up(self, state: State, n_on_the_way: int) -> Features:
         """Decide whether the schedule gets savings, with which Newton steps come first. A fit at

@@ -82,3 +82,9 @@ def test_the_reference_reaches_scikit_learns_optimum():
         theirs.set_params(fit_intercept=model.has_intercept).fit(model.X, model.y)
         expected = model.objective(theirs.coef_[None], theirs.intercept_)[0]
         assert model.objective(*optimum(model))[0] == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize("seed", [11302, 11745, 17037, 19660])
+def test_problems_that_lie_at_the_edge_of_a_rule(seed):
+    """Rounding at the top scale, and a hinge under a faint ridge beside a bound or a control."""
+    assert_agreement(Trial(seed).run())

@@ -12,22 +12,26 @@ import numpy as np
 from dasvrda._drivers import tuning
 from dasvrda._drivers.features.working_set import needs_no_working_set
 from dasvrda._drivers.problem import Point, Problem
+from dasvrda._drivers.stopping.unpenalised import thresholds_of
 from dasvrda._model.penalty_model import SelectingPenalty
 
 
-def scales_on_the_way(problem: Problem, point: Point) -> list[float]:
-    """Falling geometrically towards the problem's own; none if it is best solved directly."""
+def scales_on_the_way(problem: Problem, point: Point, at_zero: float) -> list[float]:
+    """Falling geometrically towards the problem's own; none if it is best solved directly.
+    `at_zero` is P₀."""
     layout = problem.layout
     if layout.n_features * tuning.ROWS_TO_SEPARATE <= layout.n_rows:
         return []
     if not isinstance(problem.unit, SelectingPenalty):
         return []
-    first = (
-        _first_level(problem, point) if problem.makes_zeros else _first_ridge_level(problem, point)
-    )
+    if problem.makes_zeros and thresholds_of(problem.unit, layout).any():
+        first, step = _first_level(problem, point), tuning.LEVEL_STEP
+    elif point.objective > at_zero / 2:  # a better start is not to be given up
+        first, step = _first_ridge_level(problem, point), tuning.LEVEL_STEP**2
+    else:
+        return []
     if not 1 < first < tuning.GREATEST_LEVEL:
         return []
-    step = tuning.LEVEL_STEP if problem.makes_zeros else tuning.LEVEL_STEP**2
     count = math.ceil(math.log(first) / math.log(step))
     return [problem.scale * first ** (1 - k / count) for k in range(count)]
 
@@ -54,16 +58,15 @@ def _first_level(problem: Problem, point: Point) -> float:
 
 def _first_ridge_level(problem: Problem, point: Point) -> float:
     """Where the ridge is as strong as a row. Newton steps need that only for a hinge, whose rows
-    lose their curvature all at once."""
-    layout, ridge = problem.layout, float(problem.penalty.ridge().min())
-    if not (_may_separate(problem) and layout.loss.name.endswith("hinge") and ridge > 0):
+    lose their curvature all at once. A user's loss may be one."""
+    layout = problem.layout
+    may_be_hinge = layout.loss.name.endswith("hinge") or not layout.loss.is_built_in
+    if not (may_be_hinge and _may_separate(problem)):
         return 1.0
-    level = point.curvature * float(layout.columns.squares.sum()) / (layout.n_rows * ridge)
-    return (
-        level
-        if level > tuning.LEAST_LEVEL_TO_SEPARATE and not point.x[problem.features].any()
-        else 1.0
-    )
+    ridge = np.broadcast_to(problem.penalty.ridge(), layout.n_features)
+    ratios = layout.columns.squares[ridge > 0] / ridge[ridge > 0]
+    level = point.curvature * float(ratios.sum()) / layout.n_rows
+    return level if level > tuning.LEAST_LEVEL_TO_SEPARATE else 1.0
 
 
 def _may_separate(problem: Problem) -> bool:

@@ -139,6 +139,8 @@ class Judge:
         is_close = truth.error <= OBJECTIVE_FACTOR * tol * truth.objective + truth.slack
         # The reference may stop short on separable classes, and so seem to have found an optimum.
         is_separated = not surely_has_optimum(model) and truth.objective < 1e-9 * truth.p0
+        # Of a user's loss the solver cannot tell whether it has an optimum without a penalty.
+        is_separated |= model.has_own_loss and bool(model.penalty.is_free.all())
         if not (is_close or is_separated) and self.has_optimum(model):
             yield "error above 1000 · tol · objective"
 
