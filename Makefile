@@ -32,7 +32,8 @@ PYTEST = OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m pytest \
 	-n $(or $(JOBS),auto) --maxprocesses=8 --dist=loadfile --max-worker-restart=0
 
 .PHONY: help install demo test test-drop-in hunt lint sanitize run-sanitized check-wheel peers all-peers race bench clean
-.PHONY: docs tutorials check-aarch64 compile-elsewhere test-oldest test-newest test-releases
+.PHONY: docs tutorials check-aarch64 compile-elsewhere test-oldest test-newest
+.PHONY: test-oldest-sklearn test-newest-sklearn
 .PHONY: coverage run-coverage
 .NOTPARALLEL:
 .PRECIOUS: $(VENV)/has-group-% $(VENV)/has-extra-%
@@ -57,10 +58,16 @@ test-oldest: $(filter .venv-python-%,$(OLDEST_PYTHON)) .venv-oldest/versions.txt
 test-newest: $(filter .venv-python-%,$(NEWEST_PYTHON)) ## the same, with the newest
 	@$(TEST_ELSEWHERE) VENV=.venv-newest PYTHON='$(NEWEST_PYTHON)' PIP_OPTIONS=--upgrade
 
+# For CI, which has no time for two more builds. That scikit-learn passes SciPy deprecated options.
+test-oldest-sklearn: $(VENV)/has-package $(TEST_TOOLS) ## the estimators' tests, with only scikit-learn at its oldest
+	$(PIP) --upgrade --no-deps --target $(VENV)/oldest-sklearn \
+		"$$(grep -om1 'scikit-learn>=[0-9.]*' pyproject.toml | tr '>' '=')"
+	PYTHONPATH=$(CURDIR)/$(VENV)/oldest-sklearn $(PYTEST) \
+		-W ignore:scipy.optimize:DeprecationWarning tests/estimators
+
 # To save time, CVXPY is not compiled where it has no wheel, and two tests then skip.
-test-releases: ## only the estimators' tests, under the oldest and the newest scikit-learn
-	@$(MAKE) --no-print-directory --keep-going test-oldest test-newest TESTS=tests/estimators \
-		TEST_TOOLS='$$(VENV)/has-group-test'
+test-newest-sklearn: ## the estimators' tests, with the newest Python and libraries
+	@$(MAKE) --no-print-directory test-newest TESTS=tests/estimators TEST_TOOLS='$$(VENV)/has-group-test'
 
 coverage: ## the lines of Python, Cython and C that the tests, or TESTS=paths, do not reach (GCC)
 	@CC=gcc $(MAKE) --no-print-directory run-coverage VENV=.venv-coverage \

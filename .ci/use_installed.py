@@ -23,7 +23,9 @@ def check_files() -> None:
         file.name.split(".")[0] for file in package.rglob("*") if file.name.endswith(suffixes)
     }
     stubs = {file.stem for file in package.rglob("*.pyi")}
-    assert compiled - stubs == {"runtime"}, f"modules without a stub: {compiled - stubs}"
+    # A module that is compiled from plain Python has its types in that source.
+    untyped = compiled - stubs - {file.stem for file in (package / "_drivers").rglob("*.py")}
+    assert untyped == {"runtime"}, f"modules without a stub: {untyped}"
     assert stubs <= compiled, f"stubs without a module: {stubs - compiled}"
 
 
