@@ -284,3 +284,13 @@ def test_columns_that_no_problem_can_use_are_left_out(loss, is_sparse, is_binary
         assert fit.steps["n_features"].max() <= D + 2
         assert fit.objective == pytest.approx(alone.objective, rel=1e-8)
         assert_allclose(fit.predict(A), alone.predict(A), atol=1e-4)
+
+
+def test_wide_ridges_with_a_strength_each_take_few_passes():
+    rng = np.random.default_rng(0)
+    A, targets = rng.normal(size=(60, 1000)), rng.normal(size=(60, 12))
+    alphas = np.geomspace(1, 100, 12)
+    fits = dasvrda.solve_many(A, targets, "squared", [L1L2(l2=a / 60) for a in alphas], tol=1e-10)
+    expected = linear_model.Ridge(alphas, fit_intercept=False).fit(A, targets).coef_
+    assert_allclose([fit.coef for fit in fits], expected, atol=1e-8)
+    assert max(fit.n_passes for fit in fits) < 8

@@ -245,6 +245,8 @@ class Group:
         if not (self.may_begin_with_newton and isinstance(problem.unit, SelectingPenalty)):
             return False
         share = self.joint.problem.cost_of_pass / len(self.joint.members)
+        if isinstance(step := ridge_step_for(problem), WideRidgeNewton):  # on shared products
+            return step.cost_of_solving(problem, layout.n_rows) < tuning.MOST_SHARED_PASSES * share
         newton = FactorisedNewton(None).cost(state)
         return tuning.NEWTON_STEPS_ALONE * newton < _length_of_round(history) * share
 
