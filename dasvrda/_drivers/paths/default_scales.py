@@ -18,7 +18,7 @@ from dasvrda._rows.interface import Layout
 from dasvrda._types import Floats
 
 # The top scale is raised by this share, so that no rounding of the gradient selects a feature.
-TOP_MARGIN = 1e-12
+TOP_MARGIN = 5e-13
 
 
 class Range(NamedTuple):
