@@ -206,7 +206,8 @@ class MemoryRows(Rows):
         n_lines = size if among is None else int(np.count_nonzero(among))
         n_parts = parts_for(self.matrix, layout.n_threads, 4 + n_lines // 8, n_lines * size)
         severe, mild = layout.centre, None
-        if among is None and not self.matrix.is_dense:
+        if among is None and chosen[-1].all() and not self.matrix.is_dense:
+            # Taking means off afterwards needs the lines of every intercept.
             severe, mild = split_centre(layout.centre)
         hessian = gram(self.matrix, severe, chosen, *curvature, n_parts, among)
         if mild is not None:

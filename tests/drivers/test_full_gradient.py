@@ -99,6 +99,7 @@ def test_own_l1_has_working_sets_and_the_built_in_optimum(loss, storage):
     rng = np.random.default_rng(1)
     X = storage((X + 1) * (rng.random(X.shape) < 0.7) * rng.uniform(0.3, 3, X.shape[1]))
     options = {"fit_intercept": True, "sample_weight": rng.uniform(0.5, 2, len(y))}
+    options["random_state"] = 0
     if loss != "multinomial":
         options["offset"] = rng.normal(0, 0.1, len(y))
     expected = solve(X, y, loss, L1L2(l1=0.2), tol=1e-11, **options)

@@ -120,7 +120,8 @@ def test_logistic_regression_cv(n_classes, parameters, is_legacy):
     if lacking := set(shared) - set(theirs.LogisticRegressionCV().get_params()):
         pytest.skip(f"this scikit-learn has no {lacking}")
     mine = ours.LogisticRegressionCV(**shared, tol=1e-11).fit(*data)
-    reference = namesake("LogisticRegressionCV", **shared, solver="saga", tol=1e-8, max_iter=10**5)
+    saga = {"solver": "saga", "tol": 1e-8, "max_iter": 10**5, "random_state": 0}
+    reference = namesake("LogisticRegressionCV", **shared, **saga)
     reference.fit(*data)
     names = ["C_", "Cs_", "l1_ratio_", "l1_ratios_", "scores_", "coefs_paths_", "n_iter_", "coef_"]
     assert_same_layout(mine, reference, names)

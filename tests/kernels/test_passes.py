@@ -278,6 +278,20 @@ def test_centred_rows_have_the_norms_and_hessian_of_a_centred_copy(K, rng):
 
 
 @examples(40)
+@given(st.sampled_from(["poisson", "multinomial"]), generators)
+def test_a_block_of_a_centred_hessian_needs_no_intercept_in_it(loss, rng):
+    n, d = 30, 40
+    A = rng.uniform(1, 2, (n, d)) * (rng.random((n, d)) < 0.2)
+    data = Data(sparse.csr_array(A), np.arange(n) % 3, None, None)
+    rows = rows_in_memory(data, model_of(loss), True, 1).centred(np.arange(d))
+    x = rng.normal(0, 0.3, rows.layout.zeros().shape)
+    evaluation, chosen = rows.evaluate(x), rng.random(x.shape) < 0.5
+    whole = rows.hessian(evaluation, np.ones(x.shape, dtype=bool), 0.0)
+    expected = whole[np.ix_(chosen.ravel(), chosen.ravel())]
+    assert_close(rows.hessian(evaluation, chosen, 0.0), expected, 1e-10)
+
+
+@examples(40)
 @given(st.sampled_from(["poisson", "multinomial", "squared"]), st.booleans(), generators)
 def test_hessian_products_and_diagonal_are_those_of_the_matrix(loss, has_intercept, rng):
     n, d = 30, 6
