@@ -28,6 +28,15 @@ from dasvrda._rows.interface import Rows
 from dasvrda._rows.memory import MemoryRows
 
 
+def keeps_workers_busy(problems: Problems, options: Options) -> bool:
+    """Threads that each take their own problems never wait for each other, unless for the
+    interpreter: in a user's code, or between kernels that have little to do."""
+    X = problems.data.X
+    if not isinstance(X, Source) or X.matrix.n_stored < tuning.LEAST_STORED_FOR_WORKERS:
+        return False
+    return options.callback is None and problems.are_built_in
+
+
 class FitMany:
     """After `run`, `results` has an entry for each column, and `failures` for some."""
 
@@ -66,16 +75,13 @@ class FitMany:
         list(in_order(fit_group, len(groups), n_workers, self.n_threads))
 
     def _gains_from_workers(self) -> bool:
-        """Threads that each take their own problems never wait for each other, unless for the
-        interpreter: in a user's code, or between kernels that have little to do."""
-        problems, X = self.problems, self.problems.data.X
-        if not isinstance(X, Source) or X.matrix.n_stored < tuning.LEAST_STORED_FOR_WORKERS:
+        """Least squares gains more from one matrix that all its problems share."""
+        problems = self.problems
+        if not keeps_workers_busy(problems, self.options):
             return False
-        (n_rows, n_features), most = X.shape, tuning.MOST_COEFFICIENTS
+        (n_rows, n_features), most = problems.data.X.shape, tuning.MOST_COEFFICIENTS
         shares_a_matrix = n_features < most or (n_rows < most and problems.are_plain_ridges)
-        if problems.loss.is_quadratic and problems.share_weights and shares_a_matrix:
-            return False
-        return self.options.callback is None and problems.are_built_in
+        return not (problems.loss.is_quadratic and problems.share_weights and shares_a_matrix)
 
     def _options(self, n_threads: int, seed: int, stop: Callback | None) -> Options:
         """A request to stop, the user's or that of the pool of workers, holds for all problems."""

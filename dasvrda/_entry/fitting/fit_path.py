@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dasvrda._arguments import floats, integer_from, positive_integer, positive_number
-from dasvrda._drivers.paths.default_scales import default_range
+from dasvrda._drivers.paths.default_scales import Range, default_range
 from dasvrda._drivers.paths.path import follow_path
 from dasvrda._drivers.paths.table import Table
 from dasvrda._drivers.progress import Progress
@@ -56,13 +56,18 @@ def begin_path(fit: Fit, grid: Grid, init: Any) -> tuple[Floats, Start]:
     start = fit.start(init)
     if grid.scales is not None:
         return grid.scales, start
-    top, base, point = default_range(
+    top, base, point = default_range_of(fit, start)
+    return grid.between(top, base), start._replace(point=point)
+
+
+def default_range_of(fit: Fit, start: Start) -> Range:
+    """Where the default scales lie. Any solving that this takes shows no progress."""
+    return default_range(
         fit.problem,
         start,
         fit.options.tol,
         lambda: (fit.solver(), fit.history(ProgressLine(False))),
     )
-    return grid.between(top, base), start._replace(point=point)
 
 
 def fit_path(

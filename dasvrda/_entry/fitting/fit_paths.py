@@ -9,12 +9,18 @@ import numpy as np
 
 from dasvrda._drivers import tuning
 from dasvrda._drivers.method import may_begin_with_newton
-from dasvrda._drivers.paths.default_scales import default_range
 from dasvrda._drivers.progress import Callback, Progress
 from dasvrda._drivers.views.choice import gram_pays
 from dasvrda._entry.fitting.display import ProgressLine
 from dasvrda._entry.fitting.fit import DEFAULT_METHOD, Fit
-from dasvrda._entry.fitting.fit_path import Grid, begin_path, fit_path, require_a_scale
+from dasvrda._entry.fitting.fit_many import keeps_workers_busy
+from dasvrda._entry.fitting.fit_path import (
+    Grid,
+    begin_path,
+    default_range_of,
+    fit_path,
+    require_a_scale,
+)
 from dasvrda._entry.fitting.saturated import Saturated
 from dasvrda._entry.fitting.subset_grams import SubsetGrams, as_subsets
 from dasvrda._entry.fitting.workers import in_order
@@ -93,12 +99,7 @@ class FitPaths:
 
     def _range(self, column: int, options: Options) -> tuple[float, float]:
         fit = self._fit(column, self.problems.take([column]), options)
-        top, base, _ = default_range(
-            fit.problem,
-            fit.start(None),
-            fit.options.tol,
-            lambda: (fit.solver(), fit.history(ProgressLine(False))),
-        )
+        top, base, _ = default_range_of(fit, fit.start(None))
         return top, base
 
     def _path(self, column: int, options: Options) -> tuple[Path, str | None]:
@@ -142,12 +143,10 @@ class FitPaths:
         return self.is_stopped
 
     def _n_workers(self) -> int:
-        """Threads pay better on a path each than together on one, if there is memory for that.
-        With little work in a pass, or with a user's code, they would queue for the interpreter."""
-        problems, X = self.problems, self.problems.data.X
-        if not isinstance(X, Source) or X.matrix.n_stored < tuning.LEAST_STORED_FOR_WORKERS:
+        """Threads pay better on a path each than together on one, if there is memory for that."""
+        if not keeps_workers_busy(self.problems, self.options):
             return 1
-        if self.options.callback is not None or not problems.are_built_in:
-            return 1
+        X = self.problems.data.X
+        assert isinstance(X, Source)
         each = bytes_for_shape(*X.shape, 1) + 12 * X.matrix.n_stored  # with a copy of X
         return int(max(1, min(self.n_threads, memory_limit() / 4 / each)))
