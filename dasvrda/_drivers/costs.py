@@ -90,7 +90,8 @@ def cost_by_rows(layout: Layout, b: int, on_columns: float, n_threads: int) -> f
     size = layout.n_features * layout.loss.n_outputs
     repeated = size * tuning.PER_SWEPT_FEATURE
     shared = on_columns - repeated + b * tuning.PER_ROW
-    return repeated + shared / n_threads + cost_of_meeting(size, n_threads)
+    cost = repeated + shared / n_threads + cost_of_meeting(size, n_threads)
+    return cost * tuning.OWN_RUN_SHARE if layout.is_packed else cost
 
 
 def cost_of_meeting(n_sent: int, n_threads: int) -> float:

@@ -50,3 +50,9 @@ STEP_FIELDS = np.dtype(
         ("batch_size", np.int64),
     ]
 )
+
+
+class StopRequest:
+    """Once a callback has asked to stop, that stands for all the fits of the call."""
+
+    is_made = False

@@ -34,6 +34,18 @@ ENTRIES_PER_COEFFICIENT = 12.0
 #: Columns are merged only if X has about so many entries, and loses this share of them. (measured)
 LEAST_STORED_TO_MERGE, LEAST_MERGED_SHARE = 200_000, 0.25
 
+# Packed copies.
+#: With fewer non-zeros than this, the caches hold enough of a plain copy. (timed)
+LEAST_STORED_TO_PACK = 1 << 24
+#: Packing costs as much as it saves in so many stages. (timed)
+STAGES_TO_REPAY_PACKING = 5.0
+#: A batch costs this share if each thread reads only its own run of packed rows. (timed)
+OWN_RUN_SHARE = 0.8
+#: The least goal, as a share of the objective, that values in float32 can lead to. (rounding)
+FINEST_ON_ROUNDED_COPY = 1e-8
+#: If so many checks fail on a final set, its rounded values may be the cause. (limit)
+CHECKS_ON_ROUNDED_COPY = 3
+
 # Continuation, in multiples of the penalty.
 #: The least that is worth a first solve on wide data, and the greatest factor between two. (timed)
 LEAST_FIRST_LEVEL, LEVEL_STEP = 100.0, 2.0
@@ -283,10 +295,6 @@ REFINED_SHARE, MOST_REFINEMENTS = 1e-10, 22
 GREATEST_COPIED_SHARE = 0.75
 #: Under different penalties they share stages only if a mean column has so many entries. (timed)
 LEAST_STORED_TO_SWEEP = 50
-#: What the Gram matrix of a cell of rows costs however few they are, and for each entry. (timed)
-PER_CELL, PER_CELL_ENTRY = 100_000.0, 10.0
-#: The memory that those of a batch of subsets may take. (limit)
-MOST_BYTES_OF_CELLS = 1 << 28
 #: So many problems pay for a copy of X's usable columns, if those are at most this share. (timed)
 LEAST_TO_NARROW, GREATEST_NARROWED_SHARE = 4, 0.5
 #: Fewer than this gain too little from sharing. (measured)

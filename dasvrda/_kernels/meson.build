@@ -42,6 +42,7 @@ kernels = [
   'matrix',
   'narrow',
   'outputs',
+  'pack',
   'penalty',
   'prox',
   'quadratic',

@@ -8,7 +8,7 @@ import numpy as np
 
 from dasvrda._kernels.matrix import Matrix
 from dasvrda._model.losses import LossModel
-from dasvrda._types import Centre, Flags, Floats, Indices
+from dasvrda._types import Centre, Flags, Floats, Indices, where_true
 
 # An entry of a working set's copy: an int32, and a float64 unless all values are 1.
 BYTES_PER_COPIED_INDEX, BYTES_PER_COPIED_ENTRY = 4, 12
@@ -50,6 +50,8 @@ class Layout:
     is_binary: bool = False
     #: Whether the values are float32.
     is_single: bool = False
+    #: Whether these rows are a packed copy of X. The other fields still describe X's values.
+    is_packed: bool = False
     n_features: int = field(init=False)
 
     def __post_init__(self) -> None:
@@ -65,12 +67,16 @@ class Layout:
         """Whether every entry is stored."""
         return self.n_stored == self.n_rows * self.n_features
 
+    @property
+    def rounds_when_packed(self) -> bool:
+        return not (self.is_binary or self.is_single)
+
     def bytes_of_copy(self, features: Indices) -> int:
         per_entry = BYTES_PER_COPIED_INDEX if self.is_binary else BYTES_PER_COPIED_ENTRY
         return per_entry * int(self.columns.counts[features].sum())
 
     def restrict(self, features: Indices) -> "Layout":
-        """That of a sparse copy of these columns."""
+        """That of a sparse copy of these columns, in their order."""
         columns, centre = self.columns.take(features), _restrict_centre(self.centre, features)
         n_stored = int(columns.counts.sum())
         return replace(self, n_stored=n_stored, columns=columns, centre=centre, can_cut=True)
@@ -91,8 +97,10 @@ class Layout:
 def _restrict_centre(centre: Centre | None, features: Indices) -> Centre | None:
     if centre is None:
         return None
-    places = np.minimum(np.searchsorted(features, centre.columns), len(features) - 1)
-    return centre._replace(columns=places.astype(np.int64)).take(features[places] == centre.columns)
+    among = np.minimum(np.searchsorted(centre.columns, features), len(centre.columns) - 1)
+    places = where_true(centre.columns[among] == features)
+    kept = centre.take(among[places])
+    return kept and kept._replace(columns=places)
 
 
 class Evaluation(NamedTuple):
@@ -124,6 +132,7 @@ class Population(NamedTuple):
     squared_norms: Floats
     curvatures: Floats
     n_parts: int = 1  # that the work on them may be cut into
+    is_shuffled: bool = False  # if so, any run of neighbours is a fair sample
 
 
 class Draw(NamedTuple):

@@ -23,6 +23,7 @@ from dasvrda._rows.centring import (
     intercept_of,
     split_centre,
 )
+from dasvrda._rows.copies import Copies
 from dasvrda._rows.interface import (
     Columns,
     Evaluation,
@@ -33,7 +34,8 @@ from dasvrda._rows.interface import (
     Sample,
     Sampler,
 )
-from dasvrda._rows.transposing import Transposed, dense_matrix, divided_matrix
+from dasvrda._rows.packing import Packing
+from dasvrda._rows.transposing import dense_matrix, divided_matrix
 from dasvrda._threads import parts_for
 from dasvrda._types import Centre, Flags, Floats, Indices
 
@@ -83,7 +85,7 @@ class MemoryRows(Rows):
     layout: Layout
     #: For each thread's run of rows but the first, the non-zeros in each column.
     counts_by_part: Indices | None = None
-    transposed: Transposed = field(default_factory=Transposed)
+    copies: Copies = field(default_factory=Copies)
     store: Store = field(default_factory=Store)
 
     @classmethod
@@ -262,7 +264,7 @@ class MemoryRows(Rows):
 
     def by_columns(self) -> Matrix:
         """Xᵀ."""
-        return self.transposed.of(self.matrix, self.layout.n_threads)
+        return self.copies.by_columns(self.matrix, self.layout.n_threads)
 
     def best_constant(self) -> Floats | None:
         targets, weights, offsets = self.responses
@@ -298,7 +300,8 @@ class MemoryRows(Rows):
     ) -> Sample:
         targets, weights, offsets = self.responses
         n_parts = parts_for(self.matrix, self.layout.n_threads)
-        population = Population(weights, squared_norms, anchor.terms.curvatures, n_parts)
+        curvatures, is_shuffled = anchor.terms.curvatures, self.layout.is_packed
+        population = Population(weights, squared_norms, curvatures, n_parts, is_shuffled)
         draw = sampler(population, shape, generator)
         return Sample(self.matrix, targets, offsets, anchor.terms.derivatives, *draw)
 
@@ -341,6 +344,20 @@ class MemoryRows(Rows):
             matrix = copy_columns(self.matrix, features, size, self.counts_by_part[:, features])
         return MemoryRows(matrix, self.responses, replace(layout, n_stored=matrix.n_stored))
 
+    def packed(self, features: Indices) -> tuple["MemoryRows", Packing]:
+        """These rows on a packed copy of the given columns, which rise."""
+        layout, counts = self.layout, self.layout.columns.counts
+        if len(features) == layout.n_features:
+            packing = self.copies.packing(self.matrix, counts, layout.n_threads)
+        else:
+            packing = Packing.of(self.matrix, features, counts, layout.n_threads)
+        targets, weights, offsets = self.responses
+        offsets = None if offsets is None else packing.shuffled(offsets)
+        responses = Responses(packing.shuffled(targets), packing.shuffled(weights), offsets)
+        layout = layout.restrict(packing.columns)
+        layout = replace(layout, n_stored=packing.matrix.n_stored, is_packed=True)
+        return MemoryRows(packing.matrix, responses, layout), packing
+
     def moments_about(self, centre: Centre) -> Floats:
         n_parts = parts_for(self.matrix, self.layout.n_threads, 1, 4 * self.layout.n_features)
         moments, _ = column_moments(self.matrix, self.responses.weights, centre, n_parts)
@@ -361,5 +378,5 @@ class MemoryRows(Rows):
     def with_responses(self, responses: Responses, loss: LossModel) -> "MemoryRows":
         """Their weights must be the same."""
         layout = self.layout if loss is self.layout.loss else replace(self.layout, loss=loss)
-        shared = self.counts_by_part, self.transposed, self.store
+        shared = self.counts_by_part, self.copies, self.store
         return MemoryRows(self.matrix, responses, layout, *shared)

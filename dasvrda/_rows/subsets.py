@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -51,12 +50,6 @@ def quadratic_of(rows: MemoryRows, subset: Indices, x: Floats, n_threads: int) -
         total = part if total is None else total.plus(part)
     assert total is not None
     return total
-
-
-def gram_of(rows: MemoryRows, subset: Indices, n_threads: int) -> Floats:
-    """Only the Hessian of `quadratic_of`."""
-    grams = (piece.gram() for piece in _pieces_of_rows(rows, subset, n_threads))
-    return reduce(np.add, grams)
 
 
 def _pieces_of_rows(rows: MemoryRows, subset: Indices, n_threads: int) -> Iterator[MemoryRows]:

@@ -1,6 +1,5 @@
 """Other forms of a matrix: by columns, on a dense array, or with its columns scaled."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,18 +9,6 @@ from dasvrda._kernels.matrix import Matrix
 from dasvrda._kernels.survey import inspect
 from dasvrda._kernels.transpose import transpose_dense, transpose_sparse
 from dasvrda._threads import parts_for
-
-
-@dataclass
-class Transposed:
-    """Holds Xᵀ: as the user gave it, or once it has been asked for."""
-
-    matrix: Matrix | None = None
-
-    def of(self, matrix: Matrix, n_threads: int) -> Matrix:
-        if self.matrix is None:
-            self.matrix = transposed(matrix, n_threads)
-        return self.matrix
 
 
 def transposed(matrix: Matrix, n_threads: int) -> Matrix:

@@ -10,7 +10,7 @@ from scipy import sparse
 import dasvrda
 from dasvrda import L1L2, GroupLasso, Method, reference
 from dasvrda._drivers import tuning
-from dasvrda._entry.fitting.subset_grams import SubsetGrams
+from dasvrda._entry.fitting import fit_paths
 from tests.models.test_many import LABELS, WEIGHTS, D, K, N, X, Y, every_layout
 
 linear_model = pytest.importorskip("sklearn.linear_model")
@@ -233,24 +233,23 @@ def test_problems_with_different_nets_share_stages(layout, exclude):
 
 @every_layout
 @pytest.mark.parametrize("fit_intercept", [False, True])
-@pytest.mark.parametrize("is_weighted", [False, True])
-def test_subsets_share_their_gram_matrices(monkeypatch, layout, fit_intercept, is_weighted):
+@pytest.mark.parametrize("kind", ["subsets", "weighted subsets", "folds", "bootstraps"])
+def test_resamples_are_solved_by_gram_matrices(monkeypatch, layout, fit_intercept, kind):
     """One column is far from zero, and another is constant in the last subset."""
-    monkeypatch.setattr(tuning, "PER_CELL", 0)
-    monkeypatch.setattr(tuning, "PER_CELL_ENTRY", 1)
-    lent, lend = [], SubsetGrams.lend
+    by_gram, fit_subset = [], fit_paths.fit_subset
 
-    def spy(self, subset, rows):
-        lend(self, subset, rows)
-        lent.append(rows.store.gram is not None)
+    def spy(*arguments):
+        by_gram.append(fit_subset(*arguments))
+        return by_gram[-1]
 
-    monkeypatch.setattr(SubsetGrams, "lend", spy)
-    is_in, y = WEIGHTS > 0, Y[:, 0]
+    monkeypatch.setattr(fit_paths, "fit_subset", spy)
+    is_in = np.arange(N)[:, None] % K != np.arange(K) if kind == "folds" else WEIGHTS > 0
+    y = Y[:, 0]
     A = np.column_stack([X, Y[:, 1] + 1e4 * fit_intercept, np.where(is_in[:, -1], 1, 50 * y)])
-    weights = is_in * (1 + is_weighted * X[:, :1] ** 2)
+    weights = is_in * {"weighted subsets": 1 + X[:, :1] ** 2, "bootstraps": WEIGHTS}.get(kind, 1)
     options = {"scales": [0.5, 0.1], "fit_intercept": fit_intercept, "tol": 1e-10}
     paths = dasvrda.path_many(layout(A), y, "squared", L1L2(1), sample_weight=weights, **options)
-    assert sum(lent) >= 3
+    assert len(by_gram) >= 3
     for path, own in zip(paths, weights.T, strict=True):
         expected = [lasso(A, y, a, own, fit_intercept=fit_intercept) for a in path.scales]
         assert_allclose(path.predict(A), [model.predict(A) for model in expected], atol=1e-4)

@@ -14,7 +14,8 @@ cdef class Features:
     cdef Savings savings
     cdef Schedule on_all, on_working
     cdef object working
-    cdef bint has_chosen
+    cdef bint has_chosen, may_pack
+    cdef int n_failed_checks
     cdef list solutions
 
     cpdef bint begin(self, State state, History history)
@@ -24,5 +25,5 @@ cdef class Features:
     cdef bint _has_savings(self, State state)
     cdef void _take_over(self, State state, Point checked)
     cdef void _begin_round(self, State state, Point point)
-    cdef object _choice(self, Point point)
+    cdef object _choice(self, State state, Point point)
     cdef void _enter(self, State state, Point point, choice)

@@ -4,7 +4,10 @@ Along a path, Newton steps stay on all features for as long as the savings last:
 own members. Everywhere else, each round begins by choosing a working set.
 """
 
+import numpy as np
+
 from dasvrda._drivers import tuning
+from dasvrda._drivers.features.packed_set import PackedSet, packing_pays
 from dasvrda._drivers.features.working_set import (
     EVERYTHING,
     Choice,
@@ -38,6 +41,9 @@ class Features:
         self.working: WorkingSet | None = None  # None for all features
         self.on_working: Schedule | None = None
         self.has_chosen = False  # whether a round has begun at this scale
+        self.n_failed_checks = 0  # since the working set became final
+        # Probabilities that the user gives belong to the rows in their own order.
+        self.may_pack = steps.method.working_set and isinstance(steps.method.sampling, str)
         self.solutions: list[Solution] = []  # of the last two scales
 
     def begin(self, state: State, history: History) -> bool:
@@ -95,10 +101,16 @@ class Features:
 
     def _begin_round(self, state: State, point: Point) -> None:
         """Keep the working set or copy out a new one, by the gradient at a `point` of the whole."""
+        if self.n_failed_checks >= tuning.CHECKS_ON_ROUNDED_COPY and self._is_on_rounded_copy():
+            self.may_pack = False
+            state.restart(self.whole, point, None)
+            self._copy_out(EVERYTHING)
+            self.has_chosen = False
         working = self.working
-        choice = self._choice(point)
+        choice = self._choice(state, point)
         is_kept = choice.features is (None if working is None else working.features)
         if is_kept and self.has_chosen:  # the check found no feature missing: the set is final
+            self.n_failed_checks += state.is_final
             state.is_final, state.spent_share, state.round_gain = True, 0.0, 0.0
             if self.whole.controls is not None and point.objective < state.point.objective:
                 state.point = point if working is None else working.restrict(state.problem, point)
@@ -109,7 +121,26 @@ class Features:
             self._copy_out(choice)
         self._enter(state, point, choice)
 
-    def _choice(self, point: Point) -> Choice:
+    def _is_on_rounded_copy(self) -> bool:
+        return isinstance(self.working, PackedSet) and self.whole.layout.rounds_when_packed
+
+    def _choice(self, state: State, point: Point) -> Choice:
+        """The wanted features, and whether to pack them. A set that lacks some is soon replaced."""
+        choice, n_features = self._wanted(point), self.whole.n_features
+        working = self.working
+        if working is not None and choice.features is working.features:
+            return choice
+        if working is not None and choice.features is None and len(working.features) == n_features:
+            return Choice(working.features, True)
+        may_pack = self.may_pack and choice.is_complete and not point.is_partial
+        if not (
+            may_pack and packing_pays(self.whole, choice.features, state, self.savings is not None)
+        ):
+            return choice
+        features = np.arange(n_features) if choice.features is None else choice.features
+        return Choice(features, is_complete=True, is_packed=True)
+
+    def _wanted(self, point: Point) -> Choice:
         if not (self.steps.method.working_set and self.whole.makes_zeros) or point.is_partial:
             return EVERYTHING
         is_first = self.working is None and not self.has_chosen
@@ -122,13 +153,15 @@ class Features:
         self.working = self.on_working = None
         self.on_all.stages = self.steps.stages(self.whole)  # frees a set-up for all features
         if choice.features is not None:
-            self.working = WorkingSet(self.whole, choice.features)
+            self.working = (PackedSet if choice.is_packed else WorkingSet)(
+                self.whole, choice.features
+            )
             self.on_working = self.steps.schedule(self.working.problem, None)
 
     def _enter(self, state: State, point: Point, choice: Choice) -> None:
         """Restart the state on the chosen features, and say how soon their round is to end."""
-        self.has_chosen = True
-        state.is_final = self.working is None
+        self.has_chosen, self.n_failed_checks = True, 0
+        state.is_final = self.working is None or len(self.working.features) == self.whole.n_features
         if self.working is None or self.on_working is None:
             if state.features is not None or state.point is not point:
                 state.restart(self.whole, point, None)
@@ -137,7 +170,6 @@ class Features:
             return
         problem = self.working.problem.at_scale(self.whole.scale)
         state.restart(problem, self.working.restrict(problem, point), self.working.features)
-        state.spent_share = (
-            tuning.ROUND_SHARE_COMPLETE if choice.is_complete else tuning.ROUND_SHARE_LACKING
-        )
+        share = tuning.ROUND_SHARE_COMPLETE if choice.is_complete else tuning.ROUND_SHARE_LACKING
+        state.spent_share = 0.0 if state.is_final else share
         self.on_working.begin(state)

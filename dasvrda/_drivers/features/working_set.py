@@ -13,13 +13,14 @@ from dasvrda._drivers.intercept import with_exact_intercept
 from dasvrda._drivers.newton.factorised import most_nonzero
 from dasvrda._drivers.problem import Point, Problem
 from dasvrda._drivers.state import State
-from dasvrda._rows.interface import Layout
+from dasvrda._rows.interface import Layout, Rows
 from dasvrda._types import Flags, Floats, Indices, where_true
 
 
 class Choice(NamedTuple):
     features: Indices | None  # None for all
     is_complete: bool  # whether it holds every feature that wants to move
+    is_packed: bool = False
 
 
 EVERYTHING = Choice(None, True)
@@ -29,8 +30,11 @@ class WorkingSet:
     """A copy of some columns. The coefficients of the others are zero."""
 
     def __init__(self, whole: Problem, features: Indices) -> None:
+        self._hold(whole, features, whole.rows.restrict(features))
+
+    def _hold(self, whole: Problem, features: Indices, rows: Rows) -> None:
         self.features, self.entries = features, _rows_of_x(whole.layout, features)
-        self.problem = Problem(whole.rows.restrict(features), whole.unit.restrict(features))
+        self.problem = Problem(rows, whole.unit.restrict(features))
 
     def restrict(self, problem: Problem, point: Point) -> Point:
         """A point of the whole problem, as one of this set's `problem` at the same scale."""
@@ -46,13 +50,16 @@ def on_all_features(whole: Problem, state: State, x: Floats) -> Point:
     """The whole problem's point for an x of the state's working set, with an exact intercept.
     It takes one pass."""
     if state.features is None:
-        if not whole.has_intercept:
-            return whole.evaluate(x)
-        whole_x = x.copy()
+        whole_x = x.copy() if whole.has_intercept else x
     else:
         whole_x = whole.layout.zeros()
         whole_x[_rows_of_x(whole.layout, state.features)] = x
-    return with_exact_intercept(whole, whole_x, state.problem.rows.freeze(x))
+    if state.features is not None and not state.problem.layout.is_packed:
+        # A plain copy gives the very same margins, and sooner.
+        return with_exact_intercept(whole, whole_x, state.problem.rows.freeze(x))
+    if whole.has_intercept:
+        return with_exact_intercept(whole, whole_x, whole.rows.freeze(whole_x))
+    return whole.evaluate(whole_x)
 
 
 def with_exact_zeros(state: State) -> Floats:

@@ -20,6 +20,7 @@ from dasvrda._drivers.method import Method, may_begin_with_newton
 from dasvrda._drivers.newton.factorised import FactorisedNewton
 from dasvrda._drivers.newton.ridge import WideRidgeNewton, ridge_step_for
 from dasvrda._drivers.problem import Problem
+from dasvrda._drivers.progress import StopRequest
 from dasvrda._drivers.randomness import Randomness
 from dasvrda._drivers.solver import Solver
 from dasvrda._drivers.start import Start, tolerances_of_outputs
@@ -39,7 +40,7 @@ class Sharing:
     """What the groups of one call have in common."""
 
     gram: SharedGram
-    is_stopped: bool = False
+    stop: StopRequest
 
 
 class Group:
@@ -67,7 +68,7 @@ class Group:
         ]
         self.joint = Joint(joint, start.point, members, self.penalties)
         may_take_newton = self.may_begin_with_newton and members[0].history.spare_passes() >= 2
-        if may_take_newton and tolerance.tol > 0 and not self.sharing.is_stopped:
+        if may_take_newton and tolerance.tol > 0 and not self.sharing.stop.is_made:
             yield from self._solve_least_squares(penalty)
         if self.joint.members:
             yield from self._solve_in_rounds()
@@ -88,7 +89,7 @@ class Group:
         if is_worth_sharing and not self.penalties.are_alike:
             is_worth_sharing = self._join_penalties()
         while joint.members:
-            is_worth_sharing &= not self.sharing.is_stopped
+            is_worth_sharing &= not self.sharing.stop.is_made
             shared = self._share_a_round(by_newton=False) if is_worth_sharing else None
             yield from self._judge_each(shared)
 
@@ -152,7 +153,7 @@ class Group:
         gram = self.sharing.gram.of(self.joint.problem.rows, self.joint.point.evaluation)
         states = self.joint.states_without_rows()
         for state, (place, _, history) in zip(states, self.joint.members, strict=True):
-            history.is_interrupted = self.sharing.is_stopped
+            history.is_interrupted = self.sharing.stop.is_made
             yield place, solve_by_gram(gram, state, history, self.method, self.randomness)
         self.joint.members = []
 
@@ -206,13 +207,13 @@ class Group:
         )
         for output, state in zip(outputs, states, strict=True):
             place, _, history = self.joint.members[output]
-            if shared is not None or self.sharing.is_stopped:
+            if shared is not None or self.sharing.stop.is_made:
                 monitor = Monitor(state, history)
                 monitor.check_start(state)
                 if shared is not None and shared.passes:
                     n_features = state.problem.layout.n_features
                     history.note(shared, n_features, state.point.objective, monitor.gap(state))
-                if self.sharing.is_stopped:
+                if self.sharing.stop.is_made:
                     monitor.give_up(state, "callback")
                 if monitor.stop_reason is not None:
                     yield place, monitor.outcome()

@@ -29,11 +29,16 @@ class Precision:
 
 
 def _suits_single(layout: Layout, start: Point) -> bool:
-    """Nothing may overflow float32, and no mean may swamp the digits of a column that varies."""
     if not (layout.is_dense and layout.is_single and layout.loss.n_outputs > 1):
         return False
+    reach = tuning.RANGE_IN_SINGLE
+    return 1 / reach < abs(start.objective) < reach and survives_single(layout)
+
+
+def survives_single(layout: Layout) -> bool:
+    """No column may leave the range of float32, and no mean swamp the digits of one that varies."""
     squares, centre = layout.columns.squares, layout.centre
     if centre is not None and squares[centre.columns[~centre.are_mild]].any():
         return False
-    sizes, reach = (squares.max(), abs(start.objective)), tuning.RANGE_IN_SINGLE
-    return all(1 / reach < size < reach for size in sizes)
+    reach, least = tuning.RANGE_IN_SINGLE, squares.min(where=squares > 0, initial=1)
+    return bool(1 / reach < squares.max() < reach and least > 1 / reach**4)

@@ -30,19 +30,19 @@ class Sampling:
     def __call__(
         self, population: Population, shape: tuple[int, int], generator: np.random.Generator
     ) -> Draw:
-        weights, rule, n_parts = population.weights, self.rule, population.n_parts
+        weights, rule = population.weights, self.rule
         masses, importances, total = self._weigh(population)
         if isinstance(rule, str) and rule in ("curvature", "lipschitz"):
             if is_usable(total):
-                return Draw(self._draw(masses, shape, generator, n_parts), importances, total)
+                return Draw(self._draw(population, masses, shape, generator), importances, total)
             rule = "uniform"
         if not isinstance(rule, str):
-            shares, batches = rule, self._draw(rule, shape, generator, n_parts)
+            shares, batches = rule, self._draw(population, rule, shape, generator)
         elif rule == "partition":
             shares, batches = _one_from_each_block(len(weights), shape, generator)
         else:
             shares = np.full(len(weights), 1 / len(weights))
-            batches = self._draw(shares, shape, generator, n_parts)
+            batches = self._draw(population, shares, shape, generator)
         shares = np.where(shares > 0, shares, np.inf)
         return Draw(batches, weights / shares, float((masses / shares).max()))
 
@@ -58,7 +58,7 @@ class Sampling:
             masses = sizes
         # Systematic draws take one from each of b equal parts, as partition sampling does.
         sampling = replace(self, is_systematic=self.is_systematic or self.rule == "partition")
-        return sampling._draw(masses, shape, generator, 1), masses / masses.sum()
+        return sampling._draw(blocks, masses, shape, generator), masses / masses.sum()
 
     def _weigh(self, population: Population) -> tuple[Floats, Floats, float]:
         """By each row's L_i, or its estimate near the anchor."""
@@ -68,14 +68,27 @@ class Sampling:
         return weigh_rows(population, 0, 0, self.loss_smoothness)
 
     def _draw(
-        self, masses: Floats, shape: tuple[int, int], generator: np.random.Generator, n_parts: int
+        self,
+        population: Population,
+        masses: Floats,
+        shape: tuple[int, int],
+        generator: np.random.Generator,
     ) -> Indices:
         if self.is_systematic:
-            (m, b), is_cached = shape, len(masses) <= tuning.MANY_ROWS
-            run = 1 if is_cached else min(tuning.LONGEST_RUN, 1 + b // tuning.LEAST_STRATA)
-            return draw_systematic(masses, m, generator.random(b + 1), n_parts, run)
+            m, b = shape
+            run = _length_of_run(population, b)
+            return draw_systematic(masses, m, generator.random(b + 1), population.n_parts, run)
         rows = generator.choice(len(masses), shape, p=masses / masses.sum())
         return rows.astype(np.int64, copy=False)
+
+
+def _length_of_run(population: Population, b: int) -> int:
+    """How many neighbouring draws a batch takes together."""
+    if population.is_shuffled:  # one run for each thread
+        return -(-b // population.n_parts)
+    if len(population.weights) <= tuning.MANY_ROWS:
+        return 1
+    return min(tuning.LONGEST_RUN, 1 + b // tuning.LEAST_STRATA)
 
 
 def _one_from_each_block(

@@ -152,7 +152,9 @@ class Monitor:
         return estimated_error(problem, point, gap, recent)
 
     def _is_hopeless(self, state: State, finding: Finding, occasion: Occasion) -> bool:
-        rounding = finding.point.rounding
+        rounding, layout = finding.point.rounding, state.problem.layout
+        if layout.is_packed and layout.rounds_when_packed:  # X's own values may yet do better
+            return False
         if self.checker.estimate <= self.goal < finding.error <= 2 * rounding:
             return True
         is_below_rounding = 0 < self.goal < rounding and self.stall.is_idle()

@@ -9,7 +9,7 @@ from dasvrda._arguments import floats
 from dasvrda._drivers.history import History
 from dasvrda._drivers.method import Method, sets_batches
 from dasvrda._drivers.problem import Problem
-from dasvrda._drivers.progress import Progress
+from dasvrda._drivers.progress import Callback, Progress, StopRequest
 from dasvrda._drivers.solver import Solver
 from dasvrda._drivers.stages.metric import centre
 from dasvrda._drivers.stages.plan import stage_shape
@@ -45,7 +45,14 @@ class Fit:
     `divisors` holds what each column was divided by.
     """
 
-    def __init__(self, data: Data, loss: object, penalty: object, options: Options) -> None:
+    def __init__(
+        self,
+        data: Data,
+        loss: object,
+        penalty: object,
+        options: Options,
+        stop: StopRequest | None = None,
+    ) -> None:
         self.began, self.options, self.loss = time.perf_counter(), options, loss
         self.method = method = options.method or DEFAULT_METHOD
         self.randomness = randomness_of(options.random_state)
@@ -62,7 +69,7 @@ class Fit:
             rows, unit_penalty, self.divisors = standardised(rows, unit_penalty)
         self.problem = Problem(rows, unit_penalty)  # at scale 1
         self.builder = ResultBuilder(data, self.rows.layout, self.divisors, options.sparse)
-        self.is_stopped = False  # whether the callback has asked for that
+        self.stop = stop or StopRequest()
 
     def solver(self, n_scales: int = 1) -> Solver:
         return Solver(self.method, self.randomness, n_scales)
@@ -101,18 +108,19 @@ class Fit:
             x[: layout.n_features] *= self.divisors[:, None]
         return x
 
-    def history(self, line: ProgressLine) -> History:
-        callback = self.options.callback
+    def history(self, line: ProgressLine, callback: Callback | None = None) -> History:
+        """`callback` takes the place of the options' own."""
+        callback, stop = callback or self.options.callback, self.stop
 
         def show_and_call(progress: Progress) -> bool:
             line.show(progress)
-            # A request to stop stands, though it came as one of a path's fits converged.
-            self.is_stopped = self.is_stopped or bool(callback is not None and callback(progress))
-            return self.is_stopped
+            if not stop.is_made and callback is not None and callback(progress):
+                stop.is_made = True
+            return stop.is_made
 
         watcher = show_and_call if line.is_shown or callback is not None else None
         history = History(self.options.max_passes, watcher, self.began)
-        history.is_interrupted = self.is_stopped
+        history.is_interrupted = stop.is_made
         return history
 
 

@@ -10,7 +10,7 @@ from dasvrda._drivers.many.gram_targets import SharedGram, solve_by_gram, start_
 from dasvrda._drivers.many.group import Group, Sharing
 from dasvrda._drivers.method import may_begin_with_newton
 from dasvrda._drivers.problem import Problem
-from dasvrda._drivers.progress import Callback, Progress
+from dasvrda._drivers.progress import Callback, Progress, StopRequest
 from dasvrda._drivers.start import Start
 from dasvrda._drivers.stopping.outcome import Outcome
 from dasvrda._entry.fitting.display import ProgressLine
@@ -44,7 +44,8 @@ class FitMany:
         self.problems, self.options, self.line = problems, options, line
         self.generator = randomness_of(options.random_state).generator
         self.n_threads = thread_limit(options.n_threads)
-        self.sharing = Sharing(SharedGram(problems.count if problems.share_weights else 1))
+        gram = SharedGram(problems.count if problems.share_weights else 1)
+        self.sharing = Sharing(gram, StopRequest())
         self.results: dict[int, Result] = {}
         self.failures: dict[int, str] = {}
 
@@ -84,15 +85,7 @@ class FitMany:
         return not (problems.loss.is_quadratic and problems.share_weights and shares_a_matrix)
 
     def _options(self, n_threads: int, seed: int, stop: Callback | None) -> Options:
-        """A request to stop, the user's or that of the pool of workers, holds for all problems."""
-        asks_to_stop, sharing = stop or self.options.callback, self.sharing
-
-        def should_stop(progress: Progress) -> bool:
-            if asks_to_stop is not None and asks_to_stop(progress):
-                sharing.is_stopped = True
-            return sharing.is_stopped
-
-        callback = None if asks_to_stop is None else should_stop
+        callback = stop or self.options.callback
         return replace(self.options, n_threads=n_threads, random_state=seed, callback=callback)
 
     def _saturated(self, columns: list[int]) -> Result:
@@ -108,12 +101,8 @@ class FitMany:
 
     def _set_up(self, options: Options, columns: list[int]) -> tuple[Fit, Start]:
         problems, penalty = self.problems, self.problems.penalties[columns[0]]
-        fit = Fit(
-            problems.take_to_fit(columns, options.method),
-            problems.loss_of(columns),
-            penalty,
-            options,
-        )
+        data = problems.take_to_fit(columns, options.method)
+        fit = Fit(data, problems.loss_of(columns), penalty, options, self.sharing.stop)
         if problems.exclusions is not None and len(columns) == 1:
             fit.problem = Problem(fit.problem.rows, OwnPenalties(problems, columns, fit).of_one(0))
         return fit, fit.start(problems.init_of(columns))
@@ -121,7 +110,7 @@ class FitMany:
     def _fit_features_by_gram(self) -> None:
         """Targets that are the columns of X. Any that this leaves out are fitted as usual."""
         problems, shared = self.problems, self.sharing.gram
-        columns = [column for column in range(problems.count) if problems.starts_at_zero(column)]
+        columns = [column for column in range(problems.count) if problems.is_net_from_zero(column)]
         options = self._options(self.n_threads, int(self.generator.integers(2**63)), None)
         if len(columns) < 2 or options.tol == 0 or options.max_passes < 4:
             return

@@ -30,7 +30,7 @@ def usable_features(problems: Problems, options: Options) -> Indices | None:
     if problems.exclusions is not None or problems.targets_are_features:
         return None
     penalties = [problems.penalties[kind] for kind in set(problems.kinds)]
-    if not all(map(problems.starts_at_zero, range(problems.count))):
+    if not all(map(problems.is_net_from_zero, range(problems.count))):
         return None
     if not all(map(_is_uniform_net, penalties)):
         return None

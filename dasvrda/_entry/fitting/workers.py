@@ -8,10 +8,22 @@ from typing import TypeVar
 import numpy as np
 
 from dasvrda._drivers.progress import Callback
+from dasvrda._entry.inputs.memory import bytes_for_shape
+from dasvrda._host import memory_limit
+from dasvrda._kernels.matrix import Matrix
+from dasvrda._rows.interface import BYTES_PER_COPIED_ENTRY
 
 Answer = TypeVar("Answer")
 #: Is given its number, the threads that it may use, and a callback that says when to give up.
 Task = Callable[[int, int, Callback | None], Answer]
+
+
+def workers_with_room(matrix: Matrix, n_outputs: int, n_threads: int) -> int:
+    """Threads pay better on a fit each than together on one, if there is memory for that. Each fit
+    may copy X."""
+    each = bytes_for_shape(matrix.n_rows, matrix.n_columns, n_outputs)
+    each += BYTES_PER_COPIED_ENTRY * matrix.n_stored
+    return int(max(1, min(n_threads, memory_limit() / 4 / each)))
 
 
 def in_order(task: Task[Answer], count: int, n_workers: int, n_threads: int) -> Iterator[Answer]:

@@ -37,6 +37,7 @@ def for_many_fits(data: Data, n_threads: int) -> Data:
     """With what would be converted for each fit converted once."""
     if not is_on_dask(data.X):
         X = source_of(data.X, n_threads)
+        X.copies.are_shared = True
         return data._replace(X=X, y=floats("y", data.y, may_be_infinite=True))  # a fit checks it
     data = _for_dask(data)
     from dasvrda._entry.inputs.on_dask.arrays import aligned

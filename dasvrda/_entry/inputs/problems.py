@@ -71,8 +71,9 @@ class Problems:
         self.are_built_in = loss.is_built_in and all(map(_is_built_in, self.penalties))
 
         X = self.data.X
-        if isinstance(X, Source) and self.share_weights and self.count > 1:
-            self.data = self.data._replace(X=KeptSurvey(X))
+        if isinstance(X, Source) and self.count > 1:
+            X.copies.are_shared = True
+            self.data = self.data._replace(X=KeptSurvey(X) if self.share_weights else X)
         #: Whether each is the least squares of a column of X, which X's Gram matrix describes.
         self.targets_are_features = (
             y_is_X and isinstance(X, Source) and X.encoding is None and "y" in self.varying
@@ -109,10 +110,12 @@ class Problems:
         shape, penalties = (self.shape[1], 1), (self.penalties[kind] for kind in set(self.kinds))
         return all(penalty_model_of(penalty, shape).is_plain_ridge for penalty in penalties)
 
-    def starts_at_zero(self, column: int) -> bool:
-        """Whether it has an elastic net, and a start that does not depend on that."""
-        is_net = isinstance(self.penalties[column], L1L2 | None)
-        return is_net and self._allows_zero[self.kinds[column]] and self.inits[column] is None
+    def has_zero_start(self, column: int) -> bool:
+        """Whether its penalty is built in, and its start does not depend on that."""
+        return self._allows_zero[self.kinds[column]] and self.inits[column] is None
+
+    def is_net_from_zero(self, column: int) -> bool:
+        return isinstance(self.penalties[column], L1L2 | None) and self.has_zero_start(column)
 
     def groups(self, columns: list[int], n_workers: int) -> list[list[int]]:
         """Those that can be one problem's outputs: with the same weights, and with elastic nets,
@@ -124,7 +127,7 @@ class Problems:
             if self._can_be_outputs and isinstance(self.penalties[column], L1L2 | None):
                 if self.exclusions is None and n_of_kind[kind] >= tuning.LEAST_SHARING:
                     key = "same penalty", kind
-                elif self.starts_at_zero(column):
+                elif self.is_net_from_zero(column):
                     # Shared stages go at the pace of the weakest penalty. A Gram matrix does not.
                     penalty = None if self.loss.is_quadratic else self.penalties[column]
                     key = "same start", _orders_of_magnitude(penalty)

@@ -9,9 +9,9 @@ import scipy.sparse
 
 from dasvrda._entry.inputs.source import Source
 from dasvrda._model.losses import LossModel
+from dasvrda._rows.copies import Copies
 from dasvrda._rows.memory import MemoryRows, Responses, Store
 from dasvrda._rows.subsets import take_rows
-from dasvrda._rows.transposing import Transposed
 from dasvrda._types import Indices
 
 
@@ -41,7 +41,7 @@ class SomeRows(Source):
     def __init__(self, source: Source, rows: Indices) -> None:
         self.encoding, self.matrix = source.encoding, take_rows(source.matrix, rows)
         self.shape = len(rows), source.shape[1]
-        self.transposed, self.is_shared, self.surveyed = Transposed(), False, {}
+        self.copies, self.is_shared, self.surveyed = Copies(), False, {}
 
 
 def some_columns(source: Source, features: Indices) -> Source:

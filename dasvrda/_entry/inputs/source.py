@@ -12,8 +12,9 @@ from dasvrda._entry.inputs.matrices import both_ways
 from dasvrda._entry.inputs.responses import GREATEST_MAGNITUDE
 from dasvrda._kernels.matrix import Matrix
 from dasvrda._model.losses import LossModel
+from dasvrda._rows.copies import Copies
 from dasvrda._rows.memory import MemoryRows, Responses, Store
-from dasvrda._rows.transposing import Transposed, is_wide
+from dasvrda._rows.transposing import is_wide
 
 
 class Source:
@@ -34,8 +35,8 @@ class Source:
         self.shape = self.matrix.n_rows, self.matrix.n_columns
         require_rows_and_columns(*self.shape)
         # Only wide data is read by columns, and these may be a converted copy.
-        self.transposed = Transposed(columns if is_wide(self.matrix) else None)
-        self.is_shared = is_shared
+        self.copies = Copies(columns if is_wide(self.matrix) else None)
+        self.is_shared = self.copies.are_shared = is_shared
         self.surveyed: dict[tuple[bool, int], MemoryRows] = {}
 
     def rows(
@@ -43,7 +44,7 @@ class Source:
     ) -> MemoryRows:
         rows = MemoryRows.survey(self.matrix, responses, loss, has_intercept, n_threads)
         require_moderate_values(rows, self.encoding)
-        return MemoryRows(rows.matrix, responses, rows.layout, rows.counts_by_part, self.transposed)
+        return MemoryRows(rows.matrix, responses, rows.layout, rows.counts_by_part, self.copies)
 
     def unweighted_rows(
         self, responses: Responses, loss: LossModel, has_intercept: bool, n_threads: int
