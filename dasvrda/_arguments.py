@@ -13,8 +13,8 @@ from dasvrda._types import Floats
 
 
 def number(name: str, value: object) -> float:
-    if type(value) is float and math.isfinite(value):
-        return value
+    if (type(value) is float or type(value) is int) and abs(value) < 1e300:  # as nearly always
+        return float(value)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -47,7 +47,9 @@ def positive_integer(name: str, value: object) -> int:
 
 
 def integer_from(least: int, name: str, value: object) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | numbers.Integral):
+    if type(value) is int and value >= least:
+        return value
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer, not {value!r}")
     if int(value) < least:
         raise ValueError(f"{name} must be at least {least}, but is {value}")
@@ -55,6 +57,8 @@ def integer_from(least: int, name: str, value: object) -> int:
 
 
 def flag(name: str, value: object) -> bool:
+    if value is True or value is False:
+        return value
     if not isinstance(value, bool | np.bool_ | numbers.Integral) or value not in (0, 1):
         raise TypeError(f"{name} must be True or False, not {value!r}")
     return bool(value)

@@ -77,7 +77,7 @@ class Joint:
     def states_without_rows(self, proposals: Proposals | None = None) -> Iterator[State]:
         """Of a squared loss, for which a value and a gradient are nearly always enough."""
         joint, point, layout = self.problem, self.point, self.problem.layout
-        layout = replace(layout, loss=replace(layout.loss, n_outputs=1))
+        layout = layout.changed(loss=replace(layout.loss, n_outputs=1))
         if proposals is None:
             losses = joint.rows.losses_of_outputs(point.evaluation).tolist()
             roundings = [0.0] * len(losses)

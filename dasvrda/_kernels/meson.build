@@ -49,6 +49,7 @@ kernels = [
   'reader',
   'restrict',
   'row_job',
+  'shifts',
   'softmax',
   'stage',
   'survey',

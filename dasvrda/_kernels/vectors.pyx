@@ -29,6 +29,16 @@ cdef vectorised inner_vectorised(
     total[0] = sum_of_products(a, b, size)
 
 
+def is_zero(const double[:, ::1] x):
+    """It stops at the first entry that is not."""
+    cdef Py_ssize_t j, c
+    for j in range(x.shape[0]):
+        for c in range(x.shape[1]):
+            if x[j, c] != 0:
+                return False
+    return True
+
+
 def secant_products(before, after, steps):
     """From two pairs (x, g): Δg · Δx, and ‖Δg‖² in the metric of the steps."""
     cdef const double[::1] x_0 = before[0].ravel(), g_0 = before[1].ravel()

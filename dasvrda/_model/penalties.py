@@ -163,8 +163,9 @@ class L1L2(CompiledPenalty):
 
     def _model(self, shape: tuple[int, int]) -> ElasticNet:
         terms = self._terms()
-        if all(isinstance(values, float) for values in terms.values()) and terms["l1"] < np.inf:
-            return ElasticNet(np.array([[*terms.values()]]), shape)
+        numbers = [*terms.values()]
+        if set(map(type, numbers)) == {float} and terms["l1"] < np.inf:
+            return ElasticNet(np.array([numbers]), shape)
         table = np.empty((shape[0], 4))
         for column, (name, values) in enumerate(terms.items()):
             _require_length(name, values, shape[0], "features")

@@ -1,11 +1,11 @@
 """Centring as a change of variables: the data stays as it is, and so stays sparse."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
-from dasvrda._rows.interface import Layout, Rows
+from dasvrda._kernels.shifts import margins_at_origin
+from dasvrda._rows.interface import Columns, Layout, Rows
 from dasvrda._types import Centre, Flags, Floats, Indices, where_true
 
 # Below this share of the mean square, a variance is mostly rounding.
@@ -21,8 +21,7 @@ def centre_columns(
 ) -> Layout:
     means, squares = layout.columns.means[features], layout.columns.squares[features]
     variances = squares - means**2
-    if (variances < IMPRECISE * squares).any():
-        again = where_true(variances < IMPRECISE * squares)
+    if len(again := where_true(variances < IMPRECISE * squares)):
         no = np.zeros(len(again), dtype=bool)
         residuals, about_means = moments_about(Centre(features[again], means[again], no, no))
         exact = about_means - residuals**2
@@ -30,9 +29,9 @@ def centre_columns(
         variances[again] = np.where(exact < CANCELLATION * about_means, 0, exact)  # a constant
     all_squares = layout.columns.squares.copy()
     all_squares[features] = variances
-    columns = layout.columns._replace(squares=all_squares)
+    columns = Columns(*layout.columns[:3], all_squares)
     centre = Centre(features, means, means**2 < MILD * variances, variances == 0)
-    return replace(layout, columns=columns, centre=centre)
+    return layout.changed(columns=columns, centre=centre)
 
 
 def standard_deviations(rows: Rows) -> Floats:
@@ -67,5 +66,5 @@ def centre_hessian(hessian: Floats, chosen: Flags, centre: Centre) -> None:
 def intercept_of(x: Floats, centre: Centre | None) -> Floats:
     """The margin at the origin."""
     if centre is None:
-        return np.array(x[-1])
-    return np.array(x[-1] - np.einsum("j,jc->c", centre.means, x[centre.columns]))
+        return x[-1].copy()
+    return margins_at_origin(x, centre.columns, centre.means)

@@ -57,6 +57,13 @@ class Layout:
     def __post_init__(self) -> None:
         object.__setattr__(self, "n_features", len(self.columns.counts))
 
+    def changed(self, **fields: Any) -> "Layout":
+        """As `dataclasses.replace`, which is slow enough to show in a small fit."""
+        other = object.__new__(Layout)
+        vars(other).update(vars(self), **fields)
+        other.__post_init__()
+        return other
+
     @property
     def is_in_memory(self) -> bool:
         """If not, a pass is a round trip to workers, and drawing is dear."""
@@ -79,7 +86,7 @@ class Layout:
         """That of a sparse copy of these columns, in their order."""
         columns, centre = self.columns.take(features), _restrict_centre(self.centre, features)
         n_stored = int(columns.counts.sum())
-        return replace(self, n_stored=n_stored, columns=columns, centre=centre, can_cut=True)
+        return self.changed(n_stored=n_stored, columns=columns, centre=centre, can_cut=True)
 
     def divided_by(self, divisors: Floats) -> "Layout":
         """That of a float64 copy in which each column is divided by its number."""
@@ -88,7 +95,7 @@ class Layout:
         centre = self.centre
         if centre is not None:
             centre = centre._replace(means=centre.means / divisors[centre.columns])
-        return replace(self, columns=columns, centre=centre, is_binary=False, is_single=False)
+        return self.changed(columns=columns, centre=centre, is_binary=False, is_single=False)
 
     def zeros(self) -> Floats:
         return np.zeros((self.n_features + self.has_intercept, self.loss.n_outputs))
@@ -198,7 +205,7 @@ class Rows(ABC):
     def with_intercept(self) -> "Rows":
         """For rows that have no columns."""
         rows: Any = self
-        return cast(Rows, replace(rows, layout=replace(self.layout, has_intercept=True)))
+        return cast(Rows, replace(rows, layout=self.layout.changed(has_intercept=True)))
 
     @abstractmethod
     def evaluate_frozen(self, frozen: "Rows") -> Evaluation:

@@ -14,8 +14,9 @@ from dasvrda._kernels.margins import find_margins
 from dasvrda._kernels.matrix import Matrix
 from dasvrda._kernels.newton.dual import GivenDerivatives
 from dasvrda._kernels.restrict import copy_columns
+from dasvrda._kernels.shifts import centre_gradient
 from dasvrda._kernels.survey import column_moments, squared_row_norms
-from dasvrda._kernels.vectors import inner
+from dasvrda._kernels.vectors import inner, is_zero
 from dasvrda._model.losses import LossModel
 from dasvrda._rows.centring import (
     centre_columns,
@@ -41,6 +42,7 @@ from dasvrda._types import Centre, Flags, Floats, Indices
 
 # A dense working set is copied out as a sparse one if it is emptier than this.
 SPARSE_FILL = 0.4
+NO_COLUMNS = Columns(*np.empty((4, 0)))
 
 
 class Responses(NamedTuple):
@@ -133,9 +135,10 @@ class MemoryRows(Rows):
 
     def _predictor(self, x: Floats) -> Predictor:
         layout, coefficients = self.layout, x[: self.layout.n_features]
-        is_zero = not (np.count_nonzero(coefficients[:64]) or coefficients.any())
         shift = intercept_of(x, layout.centre) if layout.has_intercept else np.zeros(x.shape[1])
-        return Predictor(None if is_zero else coefficients, shift, self.responses.offsets)
+        return Predictor(
+            None if is_zero(coefficients) else coefficients, shift, self.responses.offsets
+        )
 
     def _full_pass(self, predictor: Predictor, safeguard: float) -> Evaluation:
         layout, (targets, weights, _) = self.layout, self.responses
@@ -145,10 +148,8 @@ class MemoryRows(Rows):
 
     def _gradient(self, terms: FullPass) -> Floats:
         layout, gradient = self.layout, terms.gradient
-        if (centre := layout.centre) is not None:
-            centred = gradient[centre.columns] - centre.means[:, None] * gradient[-1]
-            centred[centre.are_constant] = 0
-            gradient[centre.columns] = centred
+        if layout.centre is not None:
+            centre_gradient(gradient, layout.centre)
         return gradient if layout.has_intercept else gradient[:-1]
 
     def evaluate(self, x: Floats, safeguard: float = 1.0) -> Evaluation:
@@ -160,10 +161,13 @@ class MemoryRows(Rows):
         return rough._full_pass(predictor, 1.0)._replace(is_rough=True)
 
     def freeze(self, x: Floats) -> "MemoryRows":
-        margins = find_margins(self.matrix, self._predictor(x), self._parts_of_pass)
-        columns = self.layout.columns.take(np.empty(0, dtype=np.int64))
-        layout = replace(self.layout, n_stored=0, n_bytes=0, columns=columns, centre=None)
-        return MemoryRows(self._no_columns, self.responses._replace(offsets=margins), layout)
+        predictor = self._predictor(x)
+        if predictor.coefficients is None and not self.layout.has_intercept:
+            margins = predictor.offsets
+        else:
+            margins = find_margins(self.matrix, predictor, self._parts_of_pass)
+        layout = self.layout.changed(n_stored=0, n_bytes=0, columns=NO_COLUMNS, centre=None)
+        return MemoryRows(self._no_columns, Responses(*self.responses[:2], margins), layout)
 
     def evaluate_frozen(self, frozen: Rows) -> Evaluation:
         assert isinstance(frozen, MemoryRows)
@@ -322,7 +326,7 @@ class MemoryRows(Rows):
         targets = targets.reshape(len(targets), -1).take(outputs, axis=1)
         offsets = None if offsets is None else offsets.take(outputs, axis=1)
         responses = Responses(targets if len(outputs) > 1 else targets[:, 0], weights, offsets)
-        layout = replace(self.layout, loss=replace(self.layout.loss, n_outputs=len(outputs)))
+        layout = self.layout.changed(loss=replace(self.layout.loss, n_outputs=len(outputs)))
         return replace(self, responses=responses, layout=layout)
 
     def take_outputs(
@@ -342,7 +346,7 @@ class MemoryRows(Rows):
             matrix = dense_matrix(values.reshape(layout.n_rows, -1).take(features, axis=1))
         else:
             matrix = copy_columns(self.matrix, features, size, self.counts_by_part[:, features])
-        return MemoryRows(matrix, self.responses, replace(layout, n_stored=matrix.n_stored))
+        return MemoryRows(matrix, self.responses, layout.changed(n_stored=matrix.n_stored))
 
     def packed(self, features: Indices) -> tuple["MemoryRows", Packing]:
         """These rows on a packed copy of the given columns, which rise."""
@@ -355,7 +359,7 @@ class MemoryRows(Rows):
         offsets = None if offsets is None else packing.shuffled(offsets)
         responses = Responses(packing.shuffled(targets), packing.shuffled(weights), offsets)
         layout = layout.restrict(packing.columns)
-        layout = replace(layout, n_stored=packing.matrix.n_stored, is_packed=True)
+        layout = layout.changed(n_stored=packing.matrix.n_stored, is_packed=True)
         return MemoryRows(packing.matrix, responses, layout), packing
 
     def moments_about(self, centre: Centre) -> Floats:
@@ -371,12 +375,13 @@ class MemoryRows(Rows):
         if (kept := self.store.centred) is not None:
             return kept.with_responses(self.responses, self.layout.loss)
         layout = centre_columns(self.layout, features, self.moments_about)
-        centred = replace(self, layout=layout, store=Store(self.store.is_shared))
+        shared = self.counts_by_part, self.copies, Store(self.store.is_shared)
+        centred = MemoryRows(self.matrix, self.responses, layout, *shared)
         self.store.centred = centred if self.store.is_shared else None
         return centred
 
     def with_responses(self, responses: Responses, loss: LossModel) -> "MemoryRows":
         """Their weights must be the same."""
-        layout = self.layout if loss is self.layout.loss else replace(self.layout, loss=loss)
+        layout = self.layout if loss is self.layout.loss else self.layout.changed(loss=loss)
         shared = self.counts_by_part, self.copies, self.store
         return MemoryRows(self.matrix, responses, layout, *shared)

@@ -1,7 +1,6 @@
 """Sums over some rows of a matrix in memory, which are copied out a few at a time."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -54,8 +53,8 @@ def quadratic_of(rows: MemoryRows, subset: Indices, x: Floats, n_threads: int) -
 
 def _pieces_of_rows(rows: MemoryRows, subset: Indices, n_threads: int) -> Iterator[MemoryRows]:
     for matrix, responses in _pieces(rows.matrix, rows.responses, subset, rows.layout.n_rows):
-        layout = replace(
-            rows.layout, n_rows=matrix.n_rows, n_stored=matrix.n_stored, n_threads=n_threads
+        layout = rows.layout.changed(
+            n_rows=matrix.n_rows, n_stored=matrix.n_stored, n_threads=n_threads
         )
         yield MemoryRows(matrix, responses, layout)
 

@@ -9,6 +9,7 @@ from sklearn.model_selection import KFold, ShuffleSplit, TimeSeriesSplit
 
 import dasvrda
 from dasvrda import L1L2, cv_path
+from dasvrda._drivers import tuning
 from dasvrda._entry.fitting import validation
 from dasvrda._entry.folds import scoring
 from tests.models import oracle
@@ -132,7 +133,7 @@ def test_drawn_folds_are_seeded_and_keep_a_rare_class_in_training():
 def test_folds_side_by_side_give_the_same_answer(monkeypatch):
     case = make_case("logistic", EVERYTHING)
     alone = search(case, L1L2(1), folds=NUMBERS, n_threads=1)
-    monkeypatch.setattr(validation, "LEAST_ENTRIES_FOR_THREADS", 0)
+    monkeypatch.setattr(tuning, "LEAST_STORED_FOR_WORKERS", 0)
     assert_array_equal(search(case, L1L2(1), folds=NUMBERS, n_threads=2).losses, alone.losses)
 
 

@@ -5,7 +5,6 @@ where Q's columns are orthonormal or empty, and the problem in z has the same ob
 gap. Half of a text's vocabulary may go, and with it half of the work on the coefficients.
 """
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -38,7 +37,7 @@ class Merging:
         norms = np.where(weights > 0, matrix.values[matrix.bounds[1:] - 1], 0)
         merged = Columns(np.sign(norms), weights * (norms > 0), weights * norms, weights * norms**2)
         columns = Columns(*map(np.append, layout.columns, merged))
-        layout = replace(layout, n_stored=matrix.n_stored, columns=columns, is_binary=False)
+        layout = layout.changed(n_stored=matrix.n_stored, columns=columns, is_binary=False)
         merged_rows = MemoryRows(matrix, rows.responses, layout)
         self.whole = whole
         self.problem = Problem(merged_rows, penalty.restrict(np.arange(layout.n_features)))

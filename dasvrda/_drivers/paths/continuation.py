@@ -22,6 +22,8 @@ def scales_on_the_way(problem: Problem, point: Point, at_zero: float) -> list[fl
     layout = problem.layout
     if layout.n_features * tuning.ROWS_TO_SEPARATE <= layout.n_rows:
         return []
+    if layout.n_features <= layout.n_rows and not _may_separate(problem):
+        return []
     if not isinstance(problem.unit, SelectingPenalty):
         return []
     if problem.makes_zeros and thresholds_of(problem.unit, layout).any():
@@ -44,8 +46,6 @@ def _first_level(problem: Problem, point: Point) -> float:
     if layout.is_dense and not needs_no_working_set(problem):
         least = tuning.LEAST_DENSE_LEVEL
     if layout.n_features <= layout.n_rows:
-        if not _may_separate(problem):
-            return 1.0
         room, least = int(layout.n_rows / tuning.ROWS_TO_SEPARATE), tuning.LEAST_LEVEL_TO_SEPARATE
     norms, thresholds = penalty.gradient_norms(point.gradient[problem.features])
     thresholds = problem.scale * thresholds

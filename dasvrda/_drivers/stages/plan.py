@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -51,7 +50,7 @@ def stage_shape(
     if method.adaptive_step:
         # A stage's gain goes as the root of its draws, so they should cost what its pass does.
         per_row = costs.cost_of_row(layout, "sweep")
-        balanced = costs.cost_of_pass(replace(layout, n_threads=1)) / per_row
+        balanced = costs.cost_of_pass(layout.changed(n_threads=1)) / per_row
         n_draws = min(n_draws, max(tuning.LEAST_DRAWN_SHARE * layout.n_rows, balanced))
         ratio = max(curvature_ratio, tuning.LEAST_PLANNED_CURVATURE)
         b = min(

@@ -140,16 +140,20 @@ cdef class ByCopy(View):
         cdef int64_t[:, ::1] places = np.empty((2, size), dtype=np.int64)
         cdef int64_t* features = &places[0, 0]
         cdef int64_t* outputs = &places[1, 0]
+        cdef double* plain
+        cdef double* weighted
+        cdef const double* row
         for e in range(size):
             features[e], outputs[e] = entries[e] // K, entries[e] % K
         for i in range(n):
+            plain, weighted, row = &both[0, i, 0], &both[1, i, 0], self.copy + i * self.p
             for e in range(size):
-                both[0, i, e] = self.copy[i * self.p + features[e]]
-            scale(&both[1, i, 0], curvatures[i, 0], &both[0, i, 0], size)
+                plain[e] = row[features[e]]
+            scale(weighted, curvatures[i, 0], plain, size)
             for e in range(size if has_own else 0):
-                both[1, i, e] = both[0, i, e] * curvatures[i, outputs[e]]
-            for e in range(0 if shares is None else size):
-                both[1, i, e] *= shares[i, outputs[e]]
+                weighted[e] = plain[e] * curvatures[i, outputs[e]]
+            if shares is not None:
+                multiply_by_outputs(weighted, &shares[i, 0], outputs, size)
         add_product(lines, 1, both)
         for e in range(first, size if K > 1 else 0):
             for f in range(size):
@@ -157,8 +161,7 @@ cdef class ByCopy(View):
                     lines[e - first, f] = 0
         if shares is not None:
             for i in range(n):
-                for e in range(size):
-                    both[0, i, e] *= shares[i, outputs[e]]
+                multiply_by_outputs(&both[0, i, 0], &shares[i, 0], outputs, size)
             add_product(lines, -1, both)
             floor = cancellation(self.rows.layout)
             for e in range(first, size):
@@ -169,17 +172,29 @@ cdef class ByCopy(View):
         return lines.base
 
 
+cdef inline void multiply_by_outputs(
+    double* entries, const double* factors, const int64_t* outputs, Py_ssize_t size
+) noexcept:
+    cdef Py_ssize_t e
+    for e in range(size):
+        entries[e] *= factors[outputs[e]]
+
+
 cdef object dense_copy(rows, Py_ssize_t n_columns):
     cdef Py_ssize_t i, k, n_features = rows.matrix.n_columns
     cdef double[:, ::1] copy = np.zeros((rows.matrix.n_rows, n_columns))
-    cdef RowReader reader = RowReader(rows.matrix, 1, rows.layout.centre)
+    cdef RowReader reader = RowReader(rows.matrix, 1)
     cdef Row row
+    cdef double[::1] shifts = np.zeros(n_columns)  # minus the means, and the intercept's 1
+    if (centre := rows.layout.centre) is not None:
+        shifts.base[centre.columns] = -centre.means
+    if n_columns > n_features:
+        shifts[n_features] = 1
     for i in range(copy.shape[0]):
         row = read(reader, i, 0)
         for k in range(row.size):
             copy[i, row.columns[k]] = row.values[k]
-        if n_columns > n_features:
-            copy[i, n_features] = 1
+        add_to_each(&copy[i, 0], 1, &shifts[0], n_columns)
     return copy.base
 
 

@@ -69,6 +69,8 @@ def _steps(frame: Frame) -> tuple[int, int]:
 
 
 def _entries(X: Any) -> Any:
+    if type(X) is np.ndarray:
+        return _sample(X)
     if scipy.sparse.issparse(X):
         return _sparse_entries(X)
     if hasattr(X, "to_scipy_sparse"):  # an array of the `sparse` package

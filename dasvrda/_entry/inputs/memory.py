@@ -27,10 +27,13 @@ def bytes_for_shape(n_rows: int, n_features: int, n_outputs: int) -> int:
 
 
 def require_memory_for_shape(n_rows: int, n_features: int, n_outputs: int = 1) -> None:
+    n_bytes = bytes_for_shape(int(n_rows), int(n_features), n_outputs)
+    if n_bytes <= SURELY_AVAILABLE:
+        return
     what = f"X with {n_rows:,} rows and {n_features:,} columns"
     if n_outputs > 1:
         what += f", and y with {n_outputs:,} classes (is it a continuous target?),"
-    require_memory(bytes_for_shape(int(n_rows), int(n_features), n_outputs), what)
+    require_memory(n_bytes, what)
     if n_features > MOST_FEATURES:
         raise ValueError(f"X has {n_features:,} columns, but the limit is {MOST_FEATURES:,}")
 
@@ -47,8 +50,9 @@ def bytes_for_threads(matrix: Matrix, n_outputs: int, n_threads: int) -> int:
 def require_memory_for_threads(matrix: Matrix, n_outputs: int, n_threads: int) -> None:
     n_rows, n_features = matrix.n_rows, matrix.n_columns
     n_bytes = bytes_for_shape(n_rows, n_features, n_outputs)
-    what = f"X with {n_rows:,} rows and {n_features:,} columns, on {n_threads} threads,"
-    require_memory(n_bytes + bytes_for_threads(matrix, n_outputs, n_threads), what)
+    if n_threads * n_bytes > SURELY_AVAILABLE:
+        what = f"X with {n_rows:,} rows and {n_features:,} columns, on {n_threads} threads,"
+        require_memory(n_bytes + bytes_for_threads(matrix, n_outputs, n_threads), what)
 
 
 def require_memory_for_stage(n_steps: int, batch_size: int) -> None:

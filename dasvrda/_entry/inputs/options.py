@@ -57,7 +57,7 @@ def randomness_of(seed: object) -> Randomness:
         return Randomness(np.random.default_rng(seed.randint(2**31, size=4)))
     if seed is None or isinstance(seed, np.random.Generator):
         return Randomness(seed)
-    if not isinstance(seed, numbers.Integral):
+    if type(seed) is not int and not isinstance(seed, numbers.Integral):
         raise TypeError(
             f"random_state must be an int, Generator, RandomState or None, not {seed!r}"
         )

@@ -2,6 +2,7 @@
 
 from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY, fabs
+from libc.stdint cimport int64_t
 
 from dasvrda._kernels.elastic_net cimport Term
 
@@ -85,7 +86,12 @@ cdef class Members:
 
     cdef object everything(self):
         """All the other entries."""
-        return np.flatnonzero(self.is_member.base == 0).astype(np.int64, copy=False)
+        cdef Py_ssize_t entry, count = 0
+        cdef int64_t[::1] others = np.empty(self.n_entries - self.size + 1, dtype=np.int64)
+        for entry in range(self.n_entries):
+            others[count] = entry
+            count += not self.is_member[entry]
+        return others.base[:count]
 
     cdef int admit(self, entries) except -1:
         """`entries` lists the present members, and then those that join."""

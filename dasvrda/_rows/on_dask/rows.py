@@ -85,7 +85,7 @@ class DaskRows(Rows):
         return replace(
             self,
             blocks=self.blocks.kept_if(fits),
-            layout=replace(layout, most_draws=max(int(most_draws), 1)),
+            layout=layout.changed(most_draws=max(int(most_draws), 1)),
             room=room._replace(cache=room.cache - fits * n_bytes),
         )
 
@@ -109,7 +109,7 @@ class DaskRows(Rows):
     def freeze(self, x: Floats) -> "DaskRows":
         blocks = self.blocks.map(block.freeze, frame=self.frame, x=x.copy())
         columns = self.layout.columns.take(np.zeros(0, dtype=np.int64))
-        layout = replace(self.layout, n_stored=0, n_bytes=0, columns=columns, centre=None)
+        layout = self.layout.changed(n_stored=0, n_bytes=0, columns=columns, centre=None)
         return replace(self, blocks=blocks.kept_if(self.keeps_terms), layout=layout)
 
     def evaluate_frozen(self, frozen: Rows) -> Evaluation:
@@ -180,7 +180,7 @@ class DaskRows(Rows):
     ) -> tuple["DaskRows", Evaluation]:
         passes, frame = evaluation.terms.evaluations, self.frame
         blocks = self.blocks.map(block.with_outputs, frame=frame, outputs=outputs)
-        layout = replace(self.layout, loss=replace(frame.loss, n_outputs=len(outputs)))
+        layout = self.layout.changed(loss=replace(frame.loss, n_outputs=len(outputs)))
         parts = self.blocks.map(block.take_outputs, passes, frame=frame, outputs=outputs)
         return replace(self, blocks=blocks, layout=layout), self._summary(parts)
 
