@@ -90,6 +90,11 @@ MECHANISMS = (
         (_WIDE_PATHS[1], *_TALL_PATHS),
     ),
     Mechanism(
+        "the trend of the last three scales",
+        {"tuning.LONGEST_TREND_STEP": 0.0},
+        (_WIDE_PATHS[1], _path("rcv1sub", "logistic"), *_TALL_PATHS),
+    ),
+    Mechanism(
         "extrapolated starts",
         {"features.feature_choice.better_start": lambda _, start, *__: start},
         (

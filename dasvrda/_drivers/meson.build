@@ -18,6 +18,7 @@ python_sources = [
 ]
 cython_sources = [
   'newton/factorised',
+  'newton/trend',
   'paths/table',
   'problem',
   'stopping/certificate',

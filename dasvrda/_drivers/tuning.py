@@ -172,6 +172,8 @@ SCALES_FOR_COPY, MOST_BYTES_BY_COLUMNS = 5, 1 << 30
 FOLDS_OF_LARGEST = 5
 #: A sum of such matrices' terms is used only if it is this share of them or more. (rounding)
 LEAST_KEPT_SHARE = 1e-5
+#: Solutions are extrapolated if the scale's logarithm falls by less than this. (measured)
+LONGEST_TREND_STEP = 0.2
 #: A factor is not kept if the scale, and with it λ2, falls to this share. (measured)
 STALE_FACTOR = 0.7
 

@@ -10,7 +10,8 @@ from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
 from dasvrda._kernels.compiler cimport vectorised
-from dasvrda._kernels.penalty cimport DualScales, PyThreadState, release_gil_if_large, restore_gil
+from dasvrda._kernels.gil cimport PyThreadState, release_gil_if_large, restore_gil
+from dasvrda._kernels.penalty cimport DualScales
 from dasvrda._kernels.vectors cimport LANES
 
 import numpy as np

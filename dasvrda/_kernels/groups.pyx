@@ -8,7 +8,8 @@ cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 
-from dasvrda._kernels.penalty cimport DualScales, PyThreadState, release_gil_if_large, restore_gil
+from dasvrda._kernels.gil cimport PyThreadState, release_gil_if_large, restore_gil
+from dasvrda._kernels.penalty cimport DualScales
 
 import numpy as np
 

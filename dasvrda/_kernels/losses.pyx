@@ -12,11 +12,14 @@ from libc.math cimport INFINITY, fabs
 
 from dasvrda._kernels.compiler cimport larger, smaller, widely_vectorised
 from dasvrda._kernels.elementary cimport exp, exp_tail, log, log1p_near_zero, log1p_of_fraction
+from dasvrda._kernels.gil cimport PyThreadState, release_gil_if_large, restore_gil
 from dasvrda._kernels.team cimport array_from, copy_into
 
 from dasvrda._kernels import buffers
 
 import numpy as np
+
+cdef double COST_PER_MARGIN = 8  # in stored entries
 
 ctypedef struct Point:
     double value, derivative, curvature, stand_in
@@ -414,13 +417,15 @@ cdef class LossKernel(PythonCaller):
         cdef double[:, ::1] derivatives = buffers.empty((count, self.n_outputs))
         cdef double[::1] values = buffers.empty(count), curvatures = buffers.empty(count)
         cdef Terms terms
+        cdef PyThreadState* thread
         if count:
             terms = Terms(
                 count, &margins[0, 0], &targets[0], &derivatives[0, 0], &values[0],
                 &curvatures[0], safeguard,
             )
-            with nogil:
-                self.fill(&terms)
+            thread = release_gil_if_large(COST_PER_MARGIN * count * self.n_outputs)
+            self.fill(&terms)
+            restore_gil(thread)
             self.raise_failure()
         return values.base, derivatives.base, curvatures.base
 

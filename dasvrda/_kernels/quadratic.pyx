@@ -18,6 +18,7 @@ from libc.string cimport memcpy, memset
 from dasvrda._kernels.compiler cimport larger, smaller, vectorised
 from dasvrda._kernels.elastic_net cimport change as change_of
 from dasvrda._kernels.elastic_net cimport is_free, piece_at, soft
+from dasvrda._kernels.gil cimport PyThreadState, release_gil_if_large, restore_gil
 from dasvrda._kernels.vectors cimport subtract, sum_of_products
 
 import numpy as np
@@ -163,6 +164,7 @@ cdef class Model:
     cdef int descend(self) except -1:
         cdef Py_ssize_t j, count
         cdef bint has_swept = False
+        cdef PyThreadState* thread
         cdef int _
         for j in range(self.size):
             if self.variables[j].position != HELD and not self.choose_piece(j):
@@ -174,8 +176,9 @@ cdef class Model:
             if 2 * count > self.n_free and not has_swept:  # the factor is of little use
                 has_swept = True
                 self.forget_factor()
-                with nogil:
-                    sweep_until_settled(self)
+                thread = release_gil_if_large(4.0 * self.size * self.size)
+                sweep_until_settled(self)
+                restore_gil(thread)
                 count = self.count_to_release()
             if count == 0:
                 break
@@ -221,15 +224,16 @@ cdef class Model:
             count = self.count_to_release()
         first = size = self.factor.size
         self.factor.reserve(first + count)
-        with nogil:
-            for j in range(self.size):
-                if self.should_release(j):
-                    self.variables[j].position, self.variable_at[size] = size, j
-                    size += 1
-            for k in range(size):
-                self.write_row(k, max(k, first), size)
-            self.n_free += size - first
-            self.factor.extend(size)
+        for j in range(self.size):
+            if self.should_release(j):
+                self.variables[j].position, self.variable_at[size] = size, j
+                size += 1
+        cdef PyThreadState* thread = release_gil_if_large((1 + count / 16.0) * size * size)
+        for k in range(size):
+            self.write_row(k, max(k, first), size)
+        self.n_free += size - first
+        self.factor.extend(size)
+        restore_gil(thread)
         return 0
 
     cdef void hold(self, Py_ssize_t j) noexcept nogil:
@@ -311,6 +315,7 @@ cdef int go_to_minimum(Model model) except -1:
     """Over the free variables, holding each one that gets to the end of its piece."""
     cdef Py_ssize_t j, k
     cdef bint has_arrived = False
+    cdef PyThreadState* thread
     memcpy(model.moves, model.x, model.size * sizeof(double))
     for k in range(model.factor.size):
         j, model.residuals[k] = model.variable_at[k], 0
@@ -318,16 +323,18 @@ cdef int go_to_minimum(Model model) except -1:
             model.residuals[k] = model.slopes[j] + model.variables[j].piece.slope
             model.residuals[k] *= model.variables[j].scaling
     while model.n_free and not has_arrived:
-        with nogil:
-            has_arrived = step_towards_minimum(model)
+        thread = release_gil_if_large(<double>model.n_free * model.n_free)
+        has_arrived = step_towards_minimum(model)
+        restore_gil(thread)
         PyErr_CheckSignals()
-    with nogil:
-        for j in range(model.size):
-            model.moves[j] = model.x[j] - model.moves[j]
-        if 2 * model.n_free < model.size:
-            model.add_product(model.moves, model.slopes)
-        else:
-            update_held_slopes(model)
+    for j in range(model.size):
+        model.moves[j] = model.x[j] - model.moves[j]
+    thread = release_gil_if_large(<double>model.n_free * model.size)
+    if 2 * model.n_free < model.size:
+        model.add_product(model.moves, model.slopes)
+    else:
+        update_held_slopes(model)
+    restore_gil(thread)
     return 0
 
 

@@ -1,5 +1,6 @@
 """What the kernels that read every row once have in common."""
 
+from dasvrda._kernels.gil cimport LARGE
 from dasvrda._kernels.team cimport Share
 
 
@@ -45,6 +46,7 @@ cdef class RowJob(Job):
 
     cdef int run_at_cost_per_row(self, double cost) except -1:
         self.n_visits = 1 + <Py_ssize_t>(cost * self.matrix.n_rows / self.n_parts / ROUND_COST)
+        self.is_brief = cost * self.matrix.n_rows < LARGE
         return self.run_rounds(self.n_visits + 1)
 
 

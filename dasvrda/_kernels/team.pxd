@@ -6,6 +6,7 @@ cdef class Job:
     cdef readonly int n_parts
     # The threads at work. In a round, part p follows part p - n_seats on the same thread.
     cdef int n_seats
+    cdef bint is_brief  # whether it is too short for letting go of the GIL
     cdef bint is_serial  # whether its parts are not meant for threads
 
     cdef Share share_of(self, Py_ssize_t size, int part) noexcept nogil

@@ -117,7 +117,9 @@ cdef class Job:
             team_size = 1
             if self.n_parts > 1 and not (forked or self.is_serial) and burst.began >= rested_until:
                 team_size = team_for(self.n_parts)
-            if team_size == 1:
+            if team_size == 1 and self.is_brief:
+                run_alone(self, &burst)
+            elif team_size == 1:
                 with nogil:
                     run_alone(self, &burst)
             else:

@@ -4,6 +4,7 @@
 """
 
 from dasvrda._kernels.compiler cimport vectorised
+from dasvrda._kernels.gil cimport PyThreadState, release_gil_if_large, restore_gil
 
 import numpy as np
 
@@ -15,11 +16,13 @@ def inner(first, second):
     """The sum of the products of two float64 arrays of one size."""
     cdef const double[::1] a = first.ravel(), b = second.ravel()
     cdef double total = 0
+    cdef PyThreadState* thread
     if a.shape[0] != b.shape[0]:
         raise ValueError(f"cannot multiply {a.shape[0]} numbers by {b.shape[0]}")
     if a.shape[0]:
-        with nogil:
-            inner_vectorised(&a[0], &b[0], a.shape[0], &total)
+        thread = release_gil_if_large(a.shape[0])
+        inner_vectorised(&a[0], &b[0], a.shape[0], &total)
+        restore_gil(thread)
     return total
 
 

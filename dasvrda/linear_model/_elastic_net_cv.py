@@ -101,7 +101,8 @@ class _ElasticNetSearch(LinearRegressor):
 
 
 def _squares(margins: Floats, y: Any) -> Any:
-    residuals = margins[:, :, 0] - y[:, None]
+    residuals = margins[:, :, 0]
+    residuals -= y[:, None]
     return np.square(residuals, out=residuals)
 
 

@@ -1,10 +1,12 @@
 """Cross-validation: the folds, as weights on the rows, and the means over their test rows."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import NDArray
 from sklearn.base import is_classifier
 from sklearn.model_selection import check_cv
@@ -14,8 +16,12 @@ from dasvrda.linear_model._jobs import Models
 from dasvrda.linear_model._parameters import Floats
 from dasvrda.linear_model._settings import Settings
 
+# Rows are scored so many margins at a time, and as dense ones if they are at least so full.
+MARGINS_IN_CACHE, DENSE_FILL = 1 << 17, 0.2
+
 Rows: TypeAlias = NDArray[np.intp]
 #: From margins of shape (n_rows, n_models, n_outputs) and y, a value for each row and model.
+#: It may write over the margins.
 Metric: TypeAlias = Callable[[Floats, Any], Any]
 
 
@@ -77,10 +83,15 @@ def _weighted_sums(
     rows = np.flatnonzero(weights)
     if not len(rows):
         return 0.0
-    X = (_inputs.reusable(X) if is_block else X)[rows]
-    margins = (X @ coefs.reshape(-1, X.shape[1]).T).reshape(len(rows), *intercepts.shape)
-    margins += intercepts
-    return np.einsum("i,ij->j", weights[rows], metric(margins, y[rows]))
+    X = _inputs.reusable(X) if is_block else X
+    by_feature, sums = coefs.reshape(-1, X.shape[1]).T.copy(), np.zeros(len(coefs))
+    is_full = scipy.sparse.issparse(X) and X.nnz > DENSE_FILL * X.shape[0] * X.shape[1]
+    for some in np.array_split(rows, math.ceil(len(rows) * intercepts.size / MARGINS_IN_CACHE)):
+        margins = (X[some].toarray() if is_full else X[some]) @ by_feature
+        margins = margins.reshape(len(some), *intercepts.shape)
+        margins += intercepts
+        sums += np.einsum("i,ij->j", weights[some], metric(margins, y[some]))
+    return sums
 
 
 def scored_folds(scores: Floats) -> NDArray[np.intp]:

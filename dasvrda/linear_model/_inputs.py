@@ -192,7 +192,8 @@ def target(estimator: Any, X: Any, y: Any, *, may_have_columns: bool = False) ->
         name = type(estimator).__name__
         raise ValueError(f"{name} requires y to be passed, but the target y is None")
     y = _plain("y", y if _blocks.is_lazy(X) else _blocks.gathered(y)[0])
-    if type(y) is np.ndarray and y.ndim == 1 and y.dtype.kind in "biuf":
+    is_numbers = type(y) is np.ndarray and y.dtype.kind in "biuf"
+    if is_numbers and (y.ndim == 1 or (may_have_columns and y.ndim == 2 and y.size)):
         pass  # `solve` or `labels_of` will check its values
     elif not _blocks.is_lazy(y):
         # `solve` checks the values of columns: a loss may allow infinities there.

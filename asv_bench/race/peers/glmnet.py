@@ -12,13 +12,14 @@ from asv_bench.race.instances import Answer, Instance
 from asv_bench.race.peers.common import MANY, by_columns, is_narrow
 
 LIBRARY = "python-glmnet"
+# On the small sample of many classes it can cycle for ever, so a warm-up gets one iteration.
+WARM_UP = np.inf
 
 
 def entrants(instance: Instance) -> Iterator[Entrant]:
     problem = instance.problem
     if problem.loss != "squared" and problem.l1:
-        # On the small sample of many classes, a tighter warm-up can cycle for minutes.
-        yield Entrant("glmnet", LIBRARY, partial(_fit, kopt=0), warm_up_tol=0.1)
+        yield Entrant("glmnet", LIBRARY, partial(_fit, kopt=0), warm_up_tol=WARM_UP)
         if problem.n_scales:
             yield Entrant("glmnet modified Newton", LIBRARY, partial(_fit, kopt=1))
     elif not problem.l2:  # with the squared loss it rescales the L2 term
@@ -49,7 +50,7 @@ def _fit(instance: Instance, tol: float, threads: int, **options: Any) -> Answer
     scales = problem.strength * (np.ones(1) if instance.scales is None else instance.scales)
     options.update(ne=d + 1, nx=d, flmin=1.0, ulam=scales, intr=problem.intercept)
     n_done, intercepts, packed, columns, sizes, *_, error = getattr(_glmnet, name)(
-        parm=problem.l1_ratio, thr=tol, maxit=1000 * MANY, **options
+        parm=problem.l1_ratio, thr=tol, maxit=1 if tol == WARM_UP else 1000 * MANY, **options
     )
     if error or n_done < len(scales):
         raise RuntimeError(f"it ended after {n_done} scales, with code {error}")

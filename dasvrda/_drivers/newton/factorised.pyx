@@ -9,6 +9,7 @@ cimport cython
 from libc.math cimport INFINITY, log
 
 from dasvrda._drivers.newton.step cimport NewtonStep
+from dasvrda._drivers.newton.trend cimport Trend
 from dasvrda._drivers.problem cimport Point, Problem, numbers_of
 from dasvrda._drivers.state cimport Report, State
 from dasvrda._drivers.stopping.certificate cimport Certificate
@@ -51,6 +52,10 @@ cdef class FactorisedNewton(NewtonStep):
     cdef object x, terms_before
     cdef double earlier_gain
     cdef bint is_whole, awaits_review
+
+    # Along a path. Only the first step at a scale follows the trend.
+    cdef Trend trend
+    cdef bint is_on_trend, was_on_trend
 
     # The plan for the next, made at the point that has this gradient.
     cdef object planned_gradient, joining, entries
@@ -95,7 +100,9 @@ cdef class FactorisedNewton(NewtonStep):
         if not is_own_point:
             self.is_stale |= not self.is_quadratic
             self.is_fresh, self.awaits_review, self.earlier_gain = False, False, INFINITY
+            self.is_on_trend = False
         if state.problem.scale != self.model.scale:
+            self.follow_trend(state, is_own_point)
             self.change_scale(state.problem.scale)
         cdef Py_ssize_t n_wanting = self.search(point, is_own_point)
         if self.awaits_review:
@@ -110,6 +117,17 @@ cdef class FactorisedNewton(NewtonStep):
         if self.price == INFINITY and self.members.size:  # some of those may be zero by now
             self.price_admission(state.problem, self.drop_members(point), is_own_point)
         self.planned_gradient = point.gradient
+        return 0
+
+    cdef int follow_trend(self, State state, bint is_own_point) except -1:
+        """At a new scale. A quadratic's model is exact without that."""
+        if self.is_quadratic or not state.tolerance.accepts_prediction:
+            return 0
+        if self.trend is None or not is_own_point:
+            self.trend = Trend()
+        if is_own_point:
+            self.trend.note(self.model.scale, state.point)
+        self.is_on_trend = self.trend.reach(state.problem.scale)
         return 0
 
     cdef int change_scale(self, double scale) except -1:
@@ -230,7 +248,11 @@ cdef class FactorisedNewton(NewtonStep):
 
         self.members.gather(point.entries, self.own)
         self.members.gather(point.slopes, self.own_slopes)
-        self.promised = self.model.minimise(self.own, self.own_slopes)
+        cdef double* slopes = self.own_slopes
+        if self.is_on_trend:
+            slopes = self.change
+            self.trend.correct(self.members, self.model, slopes, self.move)
+        self.promised = self.model.minimise(self.own, slopes)
         if self.couples_outputs:
             remove_common_shifts(self.model, self.members)
         target = point.x.copy()
@@ -284,7 +306,12 @@ cdef class FactorisedNewton(NewtonStep):
         report.has_failed = self.gain == 0 and (self.is_fresh or self.promised == 0)
         if found.screened_at > state.problem.scale:
             self.screen_again(state.problem, report)
-        self.terms_before = start.evaluation.terms if state.tolerance.accepts_prediction else None
+        self.terms_before = None
+        if self.is_on_trend:
+            self.terms_before, report.has_failed = self.trend.weighted_terms(), False
+        elif state.tolerance.accepts_prediction and start.evaluation.terms is not None:
+            self.terms_before = [(1.0, start.evaluation.terms)]
+        self.was_on_trend, self.is_on_trend = self.is_on_trend, False
         self.planned_gradient, self.awaits_review = None, self.members.size > 0
         if self.price < INFINITY:  # so every entry that is not zero is a member
             self.x = found.x
@@ -320,7 +347,9 @@ cdef class FactorisedNewton(NewtonStep):
             return 0
         if not (self.view.can_extend and state.problem.has_built_in_loss):
             return 0
-        if not (self.is_whole and self.gain * self.model_error() <= state.goal):
+        if not self.is_whole:
+            return 0
+        if not (self.was_on_trend or self.gain * self.model_error() <= state.goal):
             return 0
         if self.search(point, True):
             return 0

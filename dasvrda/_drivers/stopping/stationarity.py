@@ -8,7 +8,7 @@ from dasvrda._drivers import tuning
 from dasvrda._drivers.newton.hessian_operator import HessianOperator
 from dasvrda._drivers.newton.quadratic_model import Effort, Model
 from dasvrda._drivers.problem import Point, Problem
-from dasvrda._kernels.vectors import inner
+from dasvrda._kernels.vectors import inner, is_zero
 from dasvrda._model.penalty_model import SelectingPenalty
 from dasvrda._types import EPSILON, Flags, Floats
 
@@ -104,10 +104,11 @@ def _least_error(problem: Problem, point: Point) -> float:
 def has_gain_below_rounding(problem: Problem, start: Point, p0: float) -> bool:
     """Under an overwhelming ridge no objective tells the optimum from zero, yet it ranks the rows.
     One step finds it."""
-    penalty, features = problem.penalty, problem.features
-    if not (isinstance(penalty, SelectingPenalty) and penalty.ridge().any()):
+    features = problem.features
+    if not is_zero(start.x[features]):
         return False
-    if start.x[features].any():
+    penalty = problem.penalty
+    if not (isinstance(penalty, SelectingPenalty) and penalty.ridge().any()):
         return False
     norms, thresholds = penalty.gradient_norms(start.gradient[features])
     columns = problem.layout.columns

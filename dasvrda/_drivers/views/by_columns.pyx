@@ -13,6 +13,7 @@ from libc.string cimport memcpy, memset
 
 from dasvrda._drivers.problem cimport Point, numbers_of
 from dasvrda._drivers.views.view cimport View, new_evaluation
+from dasvrda._kernels.gil cimport LARGE
 from dasvrda._kernels.matrix cimport WHOLE_ROWS, Matrix, Operand, Selection
 from dasvrda._kernels.newton.members cimport Members
 from dasvrda._kernels.team cimport Job, Share
@@ -55,7 +56,7 @@ cdef class Products(Job):
         """Return the share of a pass that it was."""
         cdef Py_ssize_t cost = self.costs[self.count], size = self.by_row.shape[1] * self.K
         cdef int part
-        self.adds = adds
+        self.adds, self.is_brief = adds, cost * self.K < LARGE
         self.n_parts = max(1, min(self.n_threads, cost * self.K // (LEAST_COST_PER_PART + size)))
         self.run_rounds(1)
         for part in range(1, self.n_parts if adds else 0):

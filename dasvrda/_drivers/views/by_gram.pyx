@@ -7,8 +7,8 @@ from libc.stdint cimport int64_t
 from dasvrda._drivers.problem cimport numbers_of
 from dasvrda._drivers.views.view cimport Costs, View, new_evaluation
 from dasvrda._kernels.dense cimport Block, loops
+from dasvrda._kernels.gil cimport PyThreadState, release_gil_if_large, restore_gil
 from dasvrda._kernels.newton.members cimport Members
-from dasvrda._kernels.penalty cimport PyThreadState, release_gil_if_large, restore_gil
 
 from dasvrda._drivers import tuning
 

@@ -20,13 +20,22 @@ import numpy as np
 
 cdef enum:
     BLOCK_ROWS = 256
+    MOST_BEFORE = 3
     COST_PER_OUTPUT = 8  # in stored entries
     LEAST_OUTPUTS_PER_PART = 5_000
+
+ctypedef struct Earlier:
+    double weight
+    const double* margins
+    const double* derivatives
 
 
 def predicted_duals(rows, curvature, before, after):
     """The duals, for a step between two passes by a model with that `curvature`; and the loss's
-    share of their gap, Σ w (ψ(u) + ψ*(v) - u v) at the margins u `after` it."""
+    share of their gap, Σ w (ψ(u) + ψ*(v) - u v) at the margins u `after` it.
+
+    The model starts from a weighted sum of passes: `before` lists each one's weight and terms.
+    """
     cdef Prediction job = Prediction(rows, curvature, before, after)
     job.run_at_cost_per_row(COST_PER_OUTPUT * job.K)
     job.kernel.raise_failure()
@@ -43,7 +52,9 @@ cdef class Prediction(RowJob):
     cdef Py_ssize_t K
     cdef bint couples_outputs
     cdef const double[::1] targets, weights, curvatures
-    cdef const double[:, ::1] derivatives, before, after, probabilities
+    cdef const double[:, ::1] after, probabilities
+    cdef Earlier before[MOST_BEFORE]
+    cdef Py_ssize_t n_before
     cdef double[:, ::1] duals, sums
 
     def __init__(self, rows, curvature, before, after):
@@ -54,8 +65,12 @@ cdef class Prediction(RowJob):
         self.targets, self.weights = rows.responses.targets.ravel(), rows.responses.weights
         self.curvatures, self.probabilities = curvature.weights.ravel(), curvature.probabilities
         self.couples_outputs = curvature.probabilities is not None
-        self.derivatives = before.derivatives
-        self.before, self.after = before.margins, after.margins
+        self.after = after.margins
+        cdef const double[:, ::1] margins, derivatives
+        for weight, terms in before[:MOST_BEFORE]:  # which outlive the job
+            margins, derivatives = terms.margins, terms.derivatives
+            self.before[self.n_before] = Earlier(weight, &margins[0, 0], &derivatives[0, 0])
+            self.n_before += 1
         self.duals = buffers.empty((layout.n_rows, self.K))
         self.sums = np.zeros((self.n_parts, CACHE_LINE))
 
@@ -74,17 +89,20 @@ cdef class Prediction(RowJob):
 
 
 cdef vectorised predict(Prediction job, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
-    cdef Py_ssize_t i, c, e, K = job.K
-    cdef const double* before = &job.before[0, 0]
+    cdef Py_ssize_t i, c, e, k, K = job.K
+    cdef Earlier earlier
     cdef const double* after = &job.after[0, 0]
-    cdef const double* derivatives = &job.derivatives[0, 0]
     cdef const double* curvatures = &job.curvatures[0]
     cdef const double* weights = &job.weights[0]
     cdef const double* p
     cdef double* duals = &job.duals[0, 0]
     cdef double mean
     for e in range(first * K, stop * K):
-        duals[e] = after[e] - before[e]
+        duals[e] = after[e]
+    for k in range(job.n_before):
+        earlier = job.before[k]
+        for e in range(first * K, stop * K):
+            duals[e] -= earlier.weight * earlier.margins[e]
     if job.couples_outputs:
         for i in range(first, stop):
             p = &job.probabilities[i, 0]
@@ -98,7 +116,11 @@ cdef vectorised predict(Prediction job, Py_ssize_t first, Py_ssize_t stop) noexc
         for e in range(first * K, stop * K):
             duals[e] *= curvatures[e] / weights[e // K]
     for e in range(first * K, stop * K):  # a row without weight has a NaN here
-        duals[e] = derivatives[e] + duals[e] if duals[e] == duals[e] else derivatives[e]
+        duals[e] = duals[e] if duals[e] == duals[e] else 0
+    for k in range(job.n_before):
+        earlier = job.before[k]
+        for e in range(first * K, stop * K):
+            duals[e] += earlier.weight * earlier.derivatives[e]
 
 
 cdef vectorised tally(
