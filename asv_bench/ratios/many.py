@@ -1,9 +1,10 @@
 """Many models on one X: each batch call against its peer, or against a loop of our own calls."""
 
 import ctypes
+import operator
 import tracemalloc
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,7 @@ import dasvrda
 from asv_bench import datasets
 from asv_bench.race.page import table
 from asv_bench.ratios.measure import least_seconds
+from asv_bench.workloads import Call
 from dasvrda._threads import available_threads
 from dasvrda._types import Floats
 
@@ -21,22 +23,23 @@ from dasvrda._types import Floats
 ACCURACY = 1e-6
 N_ROUNDS = 3
 #: A peer solves the problems one by one, so its time on a sample of them stands for all.
-SAMPLE = 20
+SAMPLE = 10
 N_LABELS, N_WORDS = 10_000, 1_000_000
 N_ITEMS, N_USERS = (500, 2000, 5000), 20_000
 N_RESAMPLES = 50
 
 
-def loosest_tolerance(objectives_at: Callable[[float], Floats], allowed: Floats) -> float:
+def loosest_tolerance(objectives_at: Callable[[float], Iterable[float]], allowed: Floats) -> float:
+    """A tolerance is given up at the first problem that it fails."""
     for tol in np.geomspace(1e-1, 1e-9, 17).tolist():
-        if (objectives_at(tol) <= allowed).all():
+        if all(map(operator.le, objectives_at(tol), allowed)):
             return float(tol)
     raise RuntimeError("the peer does not reach the optimum")
 
 
-def ratio(ours: Callable[[], object], *theirs: Callable[[], object], times: float = 1) -> str:
+def ratio(ours: Call, *theirs: Call, times: float = 1, n_rounds: int = N_ROUNDS) -> str:
     """Against the fastest of `theirs`. To do all of our work, they must run so many `times`."""
-    own, *others = least_seconds([ours, *theirs], N_ROUNDS)
+    own, *others = least_seconds([ours, *theirs], n_rounds)
     return f"{times * min(others) / own:.1f}"
 
 
@@ -65,31 +68,28 @@ class OneVsRest:
         data = problem(self.signs[0], self.X)
         labels, d = np.ctypeslib.as_array(data.y, (self.X.shape[0],)), self.X.shape[1]
 
-        def fit(tol: float, threads: int = 1) -> list[tuple[Floats, float]]:
+        def fit(tol: float, threads: int = 1) -> Iterator[tuple[Floats, float]]:
             ctypes.CDLL(None).srand(1)  # it shuffles with C's rand()
             options = f"-q -s {6 if self.kind == 'l1' else 0} -c {self.C} -e {tol} -B 1 -R"
             options += f" -m {threads}" if threads > 1 else ""
-            found = []
             for signs in self.signs:
                 labels[:] = signs
                 model = train(data, parameter(options))
                 weights = np.ctypeslib.as_array(model.w, (d + 1,)) * model.label[0]
-                found.append((weights[:d], weights[d]))
-            return found
+                yield weights[:d], weights[d]
 
-        def objectives(models: Sequence[tuple[Floats, float]]) -> Floats:
-            return np.array([
-                np.logaddexp(0, -y * (self.X @ coef + intercept)).mean() + self.penalty.value(coef)
-                for y, (coef, intercept) in zip(self.signs, models, strict=True)
-            ])  # fmt: skip
+        def objectives(models: Iterable[tuple[Floats, float]]) -> Iterator[float]:
+            for y, (coef, intercept) in zip(self.signs, models, strict=True):
+                losses = np.logaddexp(0, -y * (self.X @ coef + intercept))
+                yield losses.mean() + self.penalty.value(coef)
 
         best = dasvrda.solve_many(
             self.X, self.signs.T, "logistic", self.penalty, fit_intercept=True, tol=1e-9
         )
         constants = [(np.zeros(d), np.log((y > 0).sum() / (y < 0).sum())) for y in self.signs]
-        allowed = [each.objective for each in best] + ACCURACY * objectives(constants)
+        allowed = [each.objective for each in best] + ACCURACY * np.array([*objectives(constants)])
         tol = loosest_tolerance(lambda tol: objectives(fit(tol)), allowed)
-        return [partial(fit, tol, threads) for threads in {1, available_threads(None)}]
+        return [partial(lambda n: list(fit(tol, n)), n) for n in {1, available_threads(None)}]
 
 
 def one_vs_rest_against_liblinear() -> str:
@@ -289,7 +289,9 @@ def ridge_against_scikit_learn() -> str:
     for shape in RIDGE_SHAPES:
         X, Y = regression(*shape)
         row = ["{:,} × {:,}, {:,} targets".format(*shape)]
-        for alpha in 10.0, np.geomspace(1, 100, Y.shape[1]):
-            row.append(ratio(partial(Ridge(alpha).fit, X, Y), partial(Namesake(alpha).fit, X, Y)))
+        row.append(ratio(partial(Ridge(10.0).fit, X, Y), partial(Namesake(10.0).fit, X, Y)))
+        alphas = np.geomspace(1, 100, Y.shape[1])
+        theirs = partial(Namesake(alphas).fit, X, Y)
+        row.append(ratio(partial(Ridge(alphas).fit, X, Y), theirs, n_rounds=1))
         rows.append(row)
     return table(["data", "one `alpha`", "one for each target"], rows)

@@ -197,23 +197,27 @@ cdef vectorised catch_up_stale(LazyFeatures lazy, Py_ssize_t count, Py_ssize_t k
 
 @cython.final
 cdef class RidgeFeatures(Features):
-    """λ1 = 0, with one step and one λ2 for all features: nothing needs catching up.
+    """λ1 = 0, with one step and one λ2 for all features: nothing needs catching up. Each output may
+    have its own λ2.
 
     z_k is then linear in u, so X_k / η = S_k u - w - S'_k g, where w takes S_{k-1} times every
     change that step k makes to u. A margin is a combination of the row's products with u, w and g.
     """
 
-    cdef double relative_step, l2
+    cdef double relative_step
+    cdef object l2
     cdef const Step[:, ::1] tables
+    cdef Step[::1] steps  # for each output, its table's line for the step in hand
     # For each feature, K numbers each of u, w and g, padded to whole vector registers.
     cdef double[::1] state
     cdef double[::1] per_row
     cdef Operand read, written
 
-    def __init__(self, columns, n_outputs, double relative_step, double l2):
+    def __init__(self, columns, n_outputs, double relative_step, l2):
         super().__init__(columns.start, columns.stop, n_outputs)
         cdef Py_ssize_t stride = ridge_stride(self.K)
-        self.relative_step, self.l2 = relative_step, l2
+        self.relative_step, self.l2 = relative_step, np.atleast_1d(l2)
+        self.steps = np.empty(self.K + CACHE_LINE, dtype=STEP_DTYPE)
         self.state = aligned_empty(len(columns) * stride)
         self.per_row = aligned_empty(MOST_LISTED * stride)
         self.read = Operand(&self.state[0], self.first, stride, stride)
@@ -221,8 +225,14 @@ cdef class RidgeFeatures(Features):
 
     cdef int prepare(self, double step_size, Py_ssize_t m, Py_ssize_t longest_row) except -1:
         cdef double eta = step_size * self.relative_step
-        self.tables = make_tables(np.array([eta * self.l2]), m)
+        self.tables = make_tables(eta * self.l2, m)
         return Features.prepare(self, eta, m, longest_row)
+
+    cdef inline const Step* steps_at(self, Py_ssize_t k) noexcept nogil:
+        cdef Py_ssize_t c
+        for c in range(self.K):
+            self.steps[c] = self.tables[c % self.tables.shape[0], k]
+        return &self.steps[0]
 
     cdef void begin(self, Endpoints* ends) noexcept nogil:
         if self.K == 1:  # as a constant, it removes the inner loops
@@ -244,7 +254,7 @@ cdef class RidgeFeatures(Features):
             state += stride
 
     cdef void dot(self, Py_ssize_t k, Matrix matrix, Selection* rows, double* out) noexcept nogil:
-        cdef Step step = self.tables[0, k - 1]
+        cdef const Step* steps = self.steps_at(k - 1)
         cdef const double* u
         cdef double scale = self.step_size / A(k)
         cdef Py_ssize_t t, c, done = 0
@@ -256,13 +266,14 @@ cdef class RidgeFeatures(Features):
                 for c in range(self.K):
                     u = &self.per_row[t * self.read.width + c]
                     out[(done + t) * self.K + c] = scale * (
-                        ridge_X(step, u, self.K) + theta(k - 1) * ridge_z(step, u, self.K)
+                        ridge_X(steps[c], u, self.K) + theta(k - 1) * ridge_z(steps[c], u, self.K)
                     )
             done += few.count
 
     cdef void add(
         self, Py_ssize_t k, Matrix matrix, Selection* rows, double* factors
     ) noexcept nogil:
+        cdef const Step* steps = self.steps_at(k - 1)
         cdef Py_ssize_t t, c, done = 0, K = self.K
         cdef Selection few
         while done < rows.count:
@@ -270,26 +281,26 @@ cdef class RidgeFeatures(Features):
             for t in range(few.count):
                 for c in range(K):
                     self.per_row[2 * K * t + c] = factors[(done + t) * K + c]
-                    self.per_row[2 * K * t + K + c] = (
-                        factors[(done + t) * K + c] * self.tables[0, k - 1].S
-                    )
+                    self.per_row[2 * K * t + K + c] = factors[(done + t) * K + c] * steps[c].S
             matrix.add(&few, &self.written, &self.per_row[0])
             done += few.count
 
     cdef void report(self, Py_ssize_t k, Endpoints* ends) noexcept nogil:
         if self.K == 1:
-            self.report_outputs(self.tables[0, k], ends[0], 1)
+            self.report_outputs(self.steps_at(k), ends[0], 1)
         else:
-            self.report_outputs(self.tables[0, k], ends[0], self.K)
+            self.report_outputs(self.steps_at(k), ends[0], self.K)
 
-    cdef inline void report_outputs(self, Step step, Endpoints ends, Py_ssize_t K) noexcept nogil:
+    cdef inline void report_outputs(
+        self, const Step* steps, Endpoints ends, Py_ssize_t K
+    ) noexcept nogil:
         cdef const double* state = self.read.data
-        cdef double of_z = ends.share * self.step_size, of_X = of_z / step.A
+        cdef double of_z = ends.share * self.step_size, of_X = of_z / steps[0].A
         cdef Py_ssize_t j, c
         for j in range(self.first, self.stop):
             for c in range(K):
-                ends.x[j * K + c] += of_X * ridge_X(step, state + c, K)
-                ends.z[j * K + c] += of_z * ridge_z(step, state + c, K)
+                ends.x[j * K + c] += of_X * ridge_X(steps[c], state + c, K)
+                ends.z[j * K + c] += of_z * ridge_z(steps[c], state + c, K)
             state += ridge_stride(K)
 
 

@@ -8,13 +8,13 @@ import numpy as np
 from dasvrda._kernels.penalty import PenaltyKernel
 from dasvrda._kernels.prox import ProxKernel
 from dasvrda._model.elastic_net import ElasticNet
-from dasvrda._model.penalty_model import PenaltyModel
-from dasvrda._types import Floats
+from dasvrda._model.penalty_model import LazyTerms, PenaltyModel
+from dasvrda._types import Floats, Indices
 
 
 class NetsOfOutputs(PenaltyModel):
     """`flat` takes each entry of x for a feature. Working sets and lazy updates go by features,
-    so there are none under this penalty."""
+    so there are none under this penalty, unless each output has a plain ridge."""
 
     splits_by_feature = is_separable = True
 
@@ -66,9 +66,24 @@ class NetsOfOutputs(PenaltyModel):
     def kernel(self) -> ProxKernel:
         return self.flat.kernel()
 
+    def restrict(self, features: Indices) -> "NetsOfOutputs":
+        terms = self.flat.terms.reshape(*self.shape, -1)[features]
+        shape = len(features), self.shape[1]
+        return NetsOfOutputs(ElasticNet(terms.reshape(-1, 4), (terms.size // 4, 1)), shape)
+
     @property
     def is_plain_ridge(self) -> bool:
         return False
+
+    @cached_property
+    def is_ridge_by_output(self) -> bool:
+        ridges = self.flat.ridge().reshape(self.shape)
+        return not self.makes_zeros and self.has_gap and bool((ridges == ridges[0]).all())
+
+    def lazy_terms(self) -> LazyTerms | None:
+        if not self.is_ridge_by_output:
+            return None
+        return LazyTerms(np.zeros(1), np.zeros(1), self.flat.ridge()[None, : self.shape[1]])
 
     def ridge(self) -> Floats:
         return self._least_ridge

@@ -27,7 +27,8 @@ class Face(NamedTuple):
 
 
 class LazyTerms(NamedTuple):
-    """An elastic net for the lazy kernel. Each has a value for every feature, or one for all."""
+    """An elastic net for the lazy kernel. Each has a value for every feature, or one for all.
+    Under a plain ridge for each output, the one value of `l2` is a vector."""
 
     l1_above: Floats
     l1_below: Floats
@@ -105,6 +106,11 @@ class PenaltyModel(ABC):
     def stop_at_zero(self, before: Floats, after: Floats) -> Floats:
         """`after`, with zero wherever the way from `before` passes through a kink at zero."""
         return after
+
+    @property
+    def is_ridge_by_output(self) -> bool:
+        """Whether each output has a plain ridge, though perhaps not the same."""
+        return self.is_plain_ridge
 
     @property
     def is_plain_ridge(self) -> bool:

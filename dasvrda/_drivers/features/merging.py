@@ -14,7 +14,6 @@ from dasvrda._drivers import tuning
 from dasvrda._drivers.problem import Point, Problem
 from dasvrda._drivers.state import State
 from dasvrda._kernels.restrict import merge_columns
-from dasvrda._model.penalty_model import SelectingPenalty
 from dasvrda._rows.interface import Columns
 from dasvrda._rows.memory import MemoryRows
 from dasvrda._types import Indices, where_true
@@ -26,7 +25,6 @@ class Merging:
     def __init__(self, whole: Problem, shared: Indices) -> None:
         rows, penalty = whole.rows, whole.unit
         assert isinstance(rows, MemoryRows)
-        assert isinstance(penalty, SelectingPenalty)
         assert rows.counts_by_part is not None
         layout, weights = rows.layout.restrict(shared), rows.responses.weights
         matrix, sources, shares = merge_columns(
@@ -55,7 +53,7 @@ class Merging:
             return None
         worth = tuning.ENTRIES_PER_COEFFICIENT * layout.loss.n_outputs
         price = max(layout.n_stored, tuning.LEAST_STORED_TO_MERGE)
-        if worth * layout.n_features < price or not penalty.is_plain_ridge:
+        if worth * layout.n_features < price or not penalty.is_ridge_by_output:
             return None
         is_shared = layout.columns.counts > 1
         if layout.centre is not None:

@@ -23,6 +23,7 @@ from dasvrda._drivers.problem import Problem
 from dasvrda._drivers.progress import StopRequest
 from dasvrda._drivers.randomness import Randomness
 from dasvrda._drivers.solver import Solver
+from dasvrda._drivers.stages.metric import choose_metric
 from dasvrda._drivers.start import Start, tolerances_of_outputs
 from dasvrda._drivers.state import Report, State
 from dasvrda._drivers.stopping.monitor import Monitor
@@ -159,15 +160,22 @@ class Group:
 
     def _join_penalties(self) -> bool:
         """Give the joint problem each one's own penalty, if stages can be shared under that. They
-        must sweep all coefficients at each step, and need a gap to end a round by."""
-        layout = self.joint.problem.layout
-        if (
-            self.method.kernel == "lazy"
-            or layout.n_stored < tuning.LEAST_STORED_TO_SWEEP * layout.n_features
-        ):
+        need a gap to end a round by. Unless the ridge kernel serves, they must sweep all
+        coefficients at each step, which pays only if the columns are full enough."""
+        joint, layout = self.joint, self.joint.problem.layout
+        penalties = [self.penalties.of_one(member.place) for member in joint.members]
+        may_sweep = layout.n_stored >= tuning.LEAST_STORED_TO_SWEEP * layout.n_features
+        if self.method.kernel == "lazy" or not (may_sweep or self._suit_ridge_kernel(penalties)):
             return False
-        self.joint.take_own_penalties()
-        return self.joint.problem.has_gap
+        joint.take_own_penalties()
+        return joint.problem.has_gap
+
+    def _suit_ridge_kernel(self, penalties: list[PenaltyModel]) -> bool:
+        if not all(penalty.is_plain_ridge for penalty in penalties):
+            return False
+        weakest = min(penalties, key=lambda penalty: penalty.ridge()[0])
+        layout, curvature = self.joint.problem.layout, self.joint.point.curvature
+        return len(choose_metric(layout, weakest, curvature, self.method).features) == 1
 
     def _share_a_round(self, *, by_newton: bool) -> Report:
         """Steps on the sum of the problems, until their gaps are on average well within their

@@ -119,8 +119,12 @@ def _possible_kernels(penalty: PenaltyModel, steps: Floats, m: int, method: Meth
     if terms is not None:
         obstacle = "would need too large tables for these values of step_size · l2"
         is_uniform = len(steps) == len(terms.l2) == 1
-        if is_uniform or m * _most_tables(steps, terms.l2) <= tuning.MOST_TABLE_ENTRIES:
-            kernels.append("ridge" if is_uniform and not penalty.makes_zeros else "lazy")
+        if is_uniform and not penalty.makes_zeros:
+            kernels.append("ridge")
+        elif terms.l2.ndim == 1 and (
+            is_uniform or m * _most_tables(steps, terms.l2) <= tuning.MOST_TABLE_ENTRIES
+        ):
+            kernels.append("lazy")
     if not kernels:
         raise ValueError(f"kernel='lazy' {obstacle}: use kernel='sweep' or 'auto'")
     return kernels

@@ -22,7 +22,7 @@ from dasvrda._entry.fitting.fit_path import (
 )
 from dasvrda._entry.fitting.fit_subset import fit_subset, subset_grams_for
 from dasvrda._entry.fitting.saturated import Saturated
-from dasvrda._entry.fitting.workers import in_order, workers_with_room
+from dasvrda._entry.fitting.workers import in_order, workers_for_paths
 from dasvrda._entry.inputs.given import Data
 from dasvrda._entry.inputs.memory import require_memory
 from dasvrda._entry.inputs.options import Options, randomness_of, thread_limit
@@ -154,4 +154,4 @@ class FitPaths:
             return 1
         X = self.problems.data.X
         assert isinstance(X, Source)
-        return workers_with_room(X.matrix, 1, self.n_threads)
+        return workers_for_paths(X.matrix, 1, self.n_threads)

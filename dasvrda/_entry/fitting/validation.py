@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dasvrda._drivers import tuning
 from dasvrda._drivers.history import History
 from dasvrda._drivers.paths.subset_grams import RowsNeededError, SubsetGrams
 from dasvrda._drivers.progress import Callback
@@ -22,7 +21,7 @@ from dasvrda._entry.fitting.display import ProgressLine
 from dasvrda._entry.fitting.fit import Fit
 from dasvrda._entry.fitting.fit_path import fit_path
 from dasvrda._entry.fitting.fit_subset import fit_subset, subset_grams_for
-from dasvrda._entry.fitting.workers import in_order, workers_with_room
+from dasvrda._entry.fitting.workers import in_order, workers_for_paths
 from dasvrda._entry.folds.scoring import Scorer, weights_times
 from dasvrda._entry.folds.splitting import training_counts
 from dasvrda._entry.inputs.options import Options
@@ -137,7 +136,4 @@ def _are_partition(folds: Sequence[Fold], n_rows: int) -> bool:
 
 
 def _workers_for(rows: MemoryRows) -> int:
-    layout = rows.layout
-    if layout.n_stored * layout.loss.n_outputs < tuning.LEAST_STORED_FOR_WORKERS:
-        return 1
-    return workers_with_room(rows.matrix, layout.loss.n_outputs, layout.n_threads)
+    return workers_for_paths(rows.matrix, rows.layout.loss.n_outputs, rows.layout.n_threads)

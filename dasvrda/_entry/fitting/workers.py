@@ -7,6 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from dasvrda._drivers import tuning
 from dasvrda._drivers.progress import Callback
 from dasvrda._entry.inputs.memory import bytes_for_shape
 from dasvrda._host import memory_limit
@@ -18,9 +19,11 @@ Answer = TypeVar("Answer")
 Task = Callable[[int, int, Callback | None], Answer]
 
 
-def workers_with_room(matrix: Matrix, n_outputs: int, n_threads: int) -> int:
-    """Threads pay better on a fit each than together on one, if there is memory for that. Each fit
-    may copy X."""
+def workers_for_paths(matrix: Matrix, n_outputs: int, n_threads: int) -> int:
+    """Threads pay better on a path each than together on one, if the kernels have enough to do
+    and there is memory for that. Each fit may copy X."""
+    if matrix.n_stored * n_outputs < tuning.LEAST_STORED_FOR_WORKERS:
+        return 1
     each = bytes_for_shape(matrix.n_rows, matrix.n_columns, n_outputs)
     each += BYTES_PER_COPIED_ENTRY * matrix.n_stored
     return int(max(1, min(n_threads, memory_limit() / 4 / each)))
