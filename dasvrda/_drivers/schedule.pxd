@@ -25,7 +25,7 @@ cdef class Schedule:
     cpdef void begin(self, State state)
 
     @cython.locals(account=Account)
-    cpdef void save(self, State state, double amount)
+    cpdef void save(self, State state, double amount, double kept_share)
 
     @cython.locals(account=Account, foreseen=double, credit=double, allowance=double)
     cpdef Step choose(self, State state)

@@ -52,15 +52,15 @@ class Schedule:
             account.credit = n_stages * self.cost_of_stage / tuning.NEWTON_ADVANTAGE
             account.grant = 0.0
 
-    def save(self, state: State, amount: float) -> None:
-        """Begin a scale of a path, with so much more to spend on it."""
+    def save(self, state: State, amount: float, kept_share: float) -> None:
+        """Begin a scale of a path, with that amount to spend and a share of what is left."""
         if not self.is_on_savings:
             self.cost_of_stage = self.stages.cost(state)
         for account in self.accounts:
             if not (self.is_on_savings and account.step.keeps_set_up):
                 account.credit = 0.0
             if account.step.keeps_set_up:
-                account.credit += amount
+                account.credit = kept_share * account.credit + amount
             account.backoff = 1.0
             account.grant = 0.0
         self.is_on_savings = True
@@ -169,7 +169,8 @@ class Savings:
         passes = tuning.PASSES_PER_SCALE - tuning.PASSES_PER_LOG_STEP * log(max(ratio, 1e-300))
         if not schedule.is_on_savings:
             passes += self.first_passes
-        schedule.save(state, passes * problem.cost_of_pass)
+        # Savings are for a factor that serves many scales, so they lapse as the scale moves on.
+        schedule.save(state, passes * problem.cost_of_pass, kept_share=ratio)
 
     def run_out(self, schedule: Schedule) -> None:
         schedule.is_on_savings = False
