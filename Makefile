@@ -132,8 +132,10 @@ compile-elsewhere: $(VENV)/has-package $(VENV)/has-group-cross ## compile the C 
 
 peers: $(VENV)/has-group-peer-build $(VENV)/has-extra-race $(VENV)/has-group-glmnet ## add the other solvers that the tests call
 
-all-peers: peers $(VENV)/has-group-full-race ## add every solver of the race
+all-peers: peers $(VENV)/has-group-full-race $(filter .venv-python-%,$(NEWEST_PYTHON)) ## add every solver of the race
 	@$(MAKE) --no-print-directory VENV=.venv-adelie .venv-adelie/has-group-adelie
+	@$(MAKE) --no-print-directory VENV=.venv-newton-cd PYTHON='$(NEWEST_PYTHON)' \
+		.venv-newton-cd/has-group-newton-cd
 
 race tutorials: export DASVRDA_DATA ?= $(CURDIR)/asv_bench/output/data
 race: all-peers ## get the data and run the race, or only SUITES=names

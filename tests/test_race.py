@@ -9,6 +9,7 @@ from importlib.util import find_spec
 
 import numpy as np
 import pytest
+from packaging.version import Version
 from scipy import sparse
 
 if not hasattr(os, "fork") or not all(map(find_spec, ("sklearn", "liblinear", "celer", "glum"))):
@@ -20,7 +21,7 @@ from asv_bench import datasets
 from asv_bench.race import ablation, headline, instances, ladder, ours, page, pairs, tables, workers
 from asv_bench.race.calibration import Calibration, calibrate
 from asv_bench.race.entrant import Entrant
-from asv_bench.race.environments import ROOT
+from asv_bench.race.environments import NEWEST_SKLEARN, ROOT, version
 from asv_bench.race.instances import load
 from asv_bench.race.peers import peers_for
 from asv_bench.race.problems import Problem
@@ -213,6 +214,7 @@ def test_every_entrant_minimises_the_objective_that_judges_it(problem, tmp_path)
         "cyanure",
         "snapml",
         "adelie",
+        *[NEWEST_SKLEARN] * (Version(version("scikit-learn")) < Version("1.10")),
         *["python-glmnet"] * (not find_spec("glmnet")),
     )
     peers = [peer for peer in peers_for(instance) if peer.library not in left_out]

@@ -7,8 +7,10 @@ from importlib import metadata
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
-#: adelie needs NumPy 1. `make all-peers` creates its environment.
-OWN_ENVIRONMENTS = {"adelie": ROOT / ".venv-adelie"}
+#: A library's name may go on after a space, to tell two releases apart.
+NEWEST_SKLEARN = "scikit-learn (for newton-cd)"
+#: adelie needs NumPy 1, and scikit-learn 1.10 a recent Python. `make all-peers` creates these.
+OWN_ENVIRONMENTS = {"adelie": ROOT / ".venv-adelie", NEWEST_SKLEARN: ROOT / ".venv-newton-cd"}
 
 
 def python_of(library: str) -> str:
@@ -22,7 +24,8 @@ def version(library: str) -> str:
     """Return a library's version, or raise ``PackageNotFoundError``."""
     if library not in OWN_ENVIRONMENTS:
         return metadata.version(library)
-    question = f"from importlib.metadata import version; print(version({library!r}), end='')"
+    name = library.split()[0]
+    question = f"from importlib.metadata import version; print(version({name!r}), end='')"
     try:
         command = [python_of(library), "-c", question]
         return subprocess.run(command, capture_output=True, text=True, check=True).stdout

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from asv_bench.race.peers import snapml
 from asv_bench.race.problems import Problem
 from asv_bench.ratios.measure import least_seconds, timed
 from asv_bench.workloads import peak_bytes
+from dasvrda._drivers import tuning
 
 ACCURACY, N_THREADS, N_ROUNDS = 1e-6, 2, 2
 THINNING = 10
@@ -28,7 +30,7 @@ Row = tuple[str, str]
 
 def words() -> str:
     X, y = datasets.load("words")
-    return table(("work", "measured"), [*_ridge(X, y), *_lasso(X, y)], text_columns=1)
+    return table(("work", "measured"), [*_ridge(X, y), *_lasso(X, y), *_packing(X, y)], text_columns=1)
 
 
 def _solve(X: Any, y: Any, kind: str, **options: Any) -> dasvrda.Result:
@@ -88,6 +90,22 @@ def _lasso(X: Any, y: Any) -> Iterator[Row]:
     )
     peak = peak_bytes(partial(_solve, X, y, "L1"))
     yield "L1, peak memory beyond X, over X's size", f"{peak / _size(X):.2f}"
+
+
+def _packing(X: Any, y: Any) -> Iterator[Row]:
+    """The `Design` makes its copy in the first round, so the best time is that of a later fit."""
+
+    def without_copy(*arguments: Any) -> object:
+        with mock.patch.object(tuning, "LEAST_STORED_TO_PACK", np.inf):
+            return _solve(*arguments)
+
+    for label, given, kind, n_rounds in (
+        ("L1, the gain from packed working sets", X, "L1", N_ROUNDS),
+        ("L2 on a `Design`, the gain from its packed copy", dasvrda.Design(X), "L2", N_ROUNDS + 1),
+    ):
+        calls = [partial(fit, given, y, kind) for fit in (_solve, without_copy)]
+        packed, plain = least_seconds(calls, n_rounds)
+        yield label, f"{plain / packed:.2f}×"
 
 
 def _size(X: Any) -> int:

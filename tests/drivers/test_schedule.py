@@ -105,6 +105,23 @@ def test_the_stages_ahead_follow_from_the_rate_of_the_gains():
     assert stages_ahead(make_state(**{**fields, "is_final": False})) == 0
 
 
+def test_savings_lapse_over_long_steps():
+    """Scales that were solved at once do not pay for a dear step far down the path."""
+
+    def takes_a_dear_step(ratio):
+        state = make_state()
+        amount = tuning.PASSES_PER_SCALE - tuning.PASSES_PER_LOG_STEP * math.log(ratio)
+        newton = [Priced(3 * amount * state.problem.cost_of_pass, keeps_set_up=True)]
+        schedule, savings = Schedule(Priced(STAGE), newton, False), Savings(0.0, 0)
+        for place in range(10):
+            state.problem = state.problem.at_scale(ratio**place)
+            savings.begin_scale(schedule, state)
+        return schedule.choose(state) is newton[0]
+
+    assert takes_a_dear_step(0.95)
+    assert not takes_a_dear_step(0.2)
+
+
 def along_a_path(passes_per_step, n_scales):
     """The first step at each of many close scales."""
     state = make_state()

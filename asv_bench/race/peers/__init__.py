@@ -12,6 +12,7 @@ import numpy as np
 from scipy.sparse import issparse
 
 from asv_bench.race.entrant import Entrant, Fit
+from asv_bench.race.environments import NEWEST_SKLEARN
 from asv_bench.race.instances import Answer, Instance
 from asv_bench.race.peers import (
     adelie,
@@ -32,7 +33,8 @@ _ALL = (scikit_learn, liblinear, cyanure, skglm, celer, glmnet, adelie, glum, sn
 
 def libraries() -> list[str]:
     """Return the peers' libraries. Snap ML is not built for every platform, so it may be absent."""
-    return [module.LIBRARY for module in _ALL if module is not snapml or snapml.is_installed()]
+    modules = [module for module in _ALL if module is not snapml or snapml.is_installed()]
+    return [*(module.LIBRARY for module in modules), NEWEST_SKLEARN]
 
 
 def peers_for(instance: Instance) -> list[Entrant]:

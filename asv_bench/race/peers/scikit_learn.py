@@ -10,7 +10,7 @@ from scipy.sparse import issparse
 
 from asv_bench.race import estimators
 from asv_bench.race.entrant import THREADED, Entrant
-from asv_bench.race.environments import version
+from asv_bench.race.environments import NEWEST_SKLEARN
 from asv_bench.race.instances import Answer, Instance
 from asv_bench.race.peers import common
 from asv_bench.race.peers.common import MANY
@@ -40,7 +40,8 @@ def entrants(instance: Instance) -> Iterator[Entrant]:
             name = f"{LIBRARY} {options['solver']}" + " dual" * ("dual" in options)
             is_serial = options["solver"] in _SERIAL and not problem.n_folds
             fit = partial(_fit_search if problem.n_folds else _fit, **options)
-            yield Entrant(name, LIBRARY, fit, (1,) if is_serial else THREADED)
+            library = NEWEST_SKLEARN if options["solver"].startswith("newton-cd") else LIBRARY
+            yield Entrant(name, library, fit, (1,) if is_serial else THREADED)
 
 
 def _solvers(instance: Instance) -> Iterator[dict[str, Any]]:
@@ -75,8 +76,6 @@ def _logistic_solvers(instance: Instance) -> Iterator[dict[str, Any]]:
 
 def _newton_cd_solvers(instance: Instance, n_outputs: int) -> Iterator[dict[str, Any]]:
     """Proximal Newton steps by coordinate descent, which scikit-learn has from 1.10."""
-    if tuple(map(int, version(LIBRARY).split(".")[:2])) < (1, 10):
-        return
     if n_outputs * instance.X.shape[1] <= common.FEW_FEATURES:
         yield {"solver": "newton-cd-gram"}
     yield {"solver": "newton-cd"}

@@ -20,8 +20,8 @@ class Design:
     """X, checked and surveyed once, for a program that fits many models to it.
 
     It goes wherever X goes. It keeps X's copy by rows if one was needed, its columns' statistics,
-    and, once a fit has wanted them, its Gram matrix and its copy by columns. Threads may share it.
-    It pickles as X does, and sets itself up again when it is loaded.
+    and, once a fit has wanted them, its Gram matrix, its copy by columns and its packed copy.
+    Threads may share it. It pickles as X does, and sets itself up again when it is loaded.
 
     Parameters
     ----------
