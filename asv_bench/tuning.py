@@ -1,6 +1,6 @@
 """Try the drivers' measured constants at half and at double, on the race's problems.
 
-    python -m asv_bench.tuning                       # all of them; about five minutes a seed
+    python -m asv_bench.tuning                       # all of them; about twenty minutes a seed
     python -m asv_bench.tuning GAMMA TAIL=1, --seeds 3   # one of them, and one at a given value
 
 Each figure is a geometric mean of ratios to the default call, over the problems whose runs change.
@@ -21,10 +21,10 @@ from unittest import mock
 
 import numpy as np
 
-import dasvrda
+from asv_bench.race import ours
 from asv_bench.race.instances import load
 from asv_bench.race.problems import Problem
-from asv_bench.race.suites import DATA, MODELS
+from asv_bench.race.suites import DATA, MODELS, RACES
 from dasvrda._drivers import tuning
 from dasvrda._rows.memory import MemoryRows
 from dasvrda._threads import COST_PER_ROW
@@ -33,6 +33,17 @@ ACCURACY = 1e-6
 DRAWN_ROW = 2.0  # what a row costs in a stage, over what it does in a full pass
 # The elastic net's runs follow those of its L1 part almost step for step.
 DISTINCT_MODELS = [(loss, l1, l2) for loss, l1, l2 in MODELS if not (l1 and l2)]
+#: Beside the sparse fits: dense rows, other losses, many classes, and fine and coarse paths.
+OTHER_PROBLEMS = (
+    *RACES["dense"].problems,
+    *RACES["claims"].problems[:4],
+    RACES["outputs"].problems[3],
+    *(Problem(data, "squared_hinge", l2=1e-5) for data in ("rcv1sub", "amazon_access")),
+    Problem("banking77", "multinomial", l2=1e-4, intercept=True),
+    *RACES["path"].problems[:6],
+    Problem("amazon_access", "logistic", 1, intercept=True, n_scales=10),
+    Problem("rcv1sub", "logistic", 0.5, 0.5, intercept=True, n_scales=20),
+)
 
 
 class Run(NamedTuple):
@@ -75,13 +86,14 @@ def run(problem: Problem, seed: int, n_threads: int) -> Run:
         copies.append(len(features))
         return restricted
 
-    penalty = dasvrda.L1L2(problem.l1, problem.l2)
-    options: dict[str, Any] = {"fit_intercept": problem.intercept, "warn": False}
-    options |= {"random_state": seed, "n_threads": n_threads}
     with mock.patch.object(MemoryRows, "restrict", noting_size):
         began = time.process_time()
-        result = dasvrda.solve(instance.X, instance.y, problem.loss, penalty, **options)
+        result = ours.solve(instance, random_state=seed, n_threads=n_threads, warn=False)
         seconds = time.process_time() - began
+    if problem.n_scales:  # it keeps no steps, so its work is its passes
+        return Run(
+            result.objectives.sum(keepdims=True), result.n_passes.sum(keepdims=True), seconds
+        )
     widths, passes = result.steps["n_features"], np.diff(result.history["passes"], prepend=0)
     drawn = np.where(result.steps["kind"] == "stage", passes - 1, 0)
     per_pass = np.array([sizes[width] for width in widths]) + COST_PER_ROW * n_rows
@@ -137,17 +149,22 @@ def main() -> None:
     parser.add_argument("constants", nargs="*", default=measured_constants())
     parser.add_argument("--data", nargs="+", default=DATA)
     parser.add_argument("--intercept", action="store_true")
+    parser.add_argument("--sparse-only", action="store_true", help="only fits on --data")
     parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--threads", type=int, default=1)
     options = parser.parse_args()
     problems = [Problem(data, *model) for data in options.data for model in DISTINCT_MODELS]
     problems = [replace(problem, intercept=options.intercept) for problem in problems]
+    problems += [] if options.sparse_only else OTHER_PROBLEMS
     trials = Trials(problems, options.seeds, options.threads)
     print("| change | problems | work to reach | work to prove | seconds | most work to prove |")
     print("| --- | --: | --: | --: | --: | --- |")
     for argument in options.constants:
         for changes in changes_of(argument):
-            print(trials.compare(changes), flush=True)
+            try:
+                print(trials.compare(changes), flush=True)
+            except ArithmeticError as error:  # half of a constant may be no valid value
+                print(f"| {changes} | {error} | | | | |")
 
 
 if __name__ == "__main__":

@@ -156,7 +156,7 @@ def cv(cv_path: CVPath, *, ax: Axes | None = None) -> Axes:
     """Draw the held-out measure against the scale of the penalty, which falls from left to right.
 
     A band shows one standard error. Vertical lines mark the best scale and the one-standard-error
-    choice, and the legend counts their non-zero coefficients.
+    choice. The legend and the top axis count the non-zero coefficients.
 
     Parameters
     ----------
@@ -191,6 +191,7 @@ def cv(cv_path: CVPath, *, ax: Axes | None = None) -> Axes:
     ax.fill_between(scales, mean - error, mean + error, color=line.get_color(), alpha=0.2, lw=0)
     _legend_beside(ax, [line, *_mark_choices(ax, cv_path)])
     ax.xaxis.set_inverted(True)
+    _count_along_top(ax, scales, np.array([count_nonzero(cv_path.path[k].coef) for k in order]))
     return ax
 
 

@@ -26,7 +26,8 @@ def solve(instance: Instance, **options: Any) -> Any:
     problem = instance.problem
     loss = dasvrda.Tweedie(POWERS["tweedie"]) if problem.loss == "tweedie" else problem.loss
     model = instance.X, instance.y, loss, dasvrda.L1L2(l1=problem.l1, l2=problem.l2)
-    options.update(fit_intercept=problem.intercept, sample_weight=instance.weights, random_state=0)
+    options.update(fit_intercept=problem.intercept, sample_weight=instance.weights)
+    options.setdefault("random_state", 0)
     if problem.n_scales:
         return dasvrda.path(*model, scales=instance.scales, **options)
     return dasvrda.solve(*model, **options)

@@ -30,7 +30,9 @@ Row = tuple[str, str]
 
 def words() -> str:
     X, y = datasets.load("words")
-    return table(("work", "measured"), [*_ridge(X, y), *_lasso(X, y), *_packing(X, y)], text_columns=1)
+    return table(
+        ("work", "measured"), [*_ridge(X, y), *_lasso(X, y), *_packing(X, y)], text_columns=1
+    )
 
 
 def _solve(X: Any, y: Any, kind: str, **options: Any) -> dasvrda.Result:

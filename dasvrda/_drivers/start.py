@@ -55,11 +55,13 @@ def first_points(problem: Problem, init: Floats | None, *, may_drop: bool) -> St
 
 
 def _require_finite(loss: float, penalty: float, gradient: Floats, where: str) -> None:
-    if not math.isfinite(loss + penalty) or np.count_nonzero(np.isfinite(gradient)) < gradient.size:
-        raise ValueError(
-            f"the objective or its gradient is NaN or infinite {where}: the loss is {loss:g} and "
-            f"the penalty {penalty:g}"
-        )
+    if not math.isfinite(loss + penalty):
+        cause = f"the loss is {loss:g} and the penalty {penalty:g}"
+    elif np.count_nonzero(np.isfinite(gradient)) < gradient.size:
+        cause = "the loss is finite, but loss.derivative is not, or overflows with X's values"
+    else:
+        return
+    raise ValueError(f"the objective or its gradient is NaN or infinite {where}: {cause}")
 
 
 def null_point(problem: Problem, zero: Floats) -> Point:

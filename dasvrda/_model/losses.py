@@ -396,7 +396,11 @@ NAMED_LOSSES = {
 def model_of(loss: object) -> LossModel:
     if isinstance(loss, str):
         if loss not in NAMED_LOSSES:
-            raise ValueError(f"unknown loss {loss!r}: the names are {', '.join(NAMED_LOSSES)}")
+            ours = {"binomial": "logistic", "gaussian": "squared", "normal": "squared"}.get(loss)
+            hint = f". That family is {ours!r} here" if ours else ""
+            raise ValueError(
+                f"unknown loss {loss!r}: the names are {', '.join(NAMED_LOSSES)}{hint}"
+            )
         return NAMED_LOSSES[loss]
     if isinstance(loss, LossModel):  # `solve_many` has set its outputs
         return loss

@@ -110,7 +110,12 @@ class CompiledPenalty(Penalty):
 
 def _require_length(name: str, values: object, length: int, of_what: str) -> None:
     if isinstance(values, np.ndarray) and len(values) != length:
-        raise ValueError(f"{name} has {len(values)} values, but there are {length} {of_what}")
+        may_have_levels = of_what == "features" and len(values) < length
+        hint = ". In a frame, each level of a category is a feature: see Design.groups"
+        raise ValueError(
+            f"{name} has {len(values)} values, but there are {length} {of_what}"
+            + hint * may_have_levels
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +125,8 @@ class L1L2(CompiledPenalty):
     Parameters
     ----------
     l1, l2 : float or array of shape (n_features,), default=0
-        The strengths. Zero leaves a feature unpenalised. An infinite `l1` holds it at zero.
+        The strengths. A feature is unpenalised where both are zero. An infinite `l1` holds it at
+        zero.
     lower, upper : float or array of shape (n_features,), optional
         Bounds on the coefficients; they may be infinite. ``lower=0`` makes them non-negative.
 
@@ -199,9 +205,9 @@ class GroupLasso(CompiledPenalty):
         The group of each feature; or the features of each group, each feature once.
     strength : float or array of shape (n_groups,)
         An array follows the groups' numbers in rising order, or the order of the lists. Strengths
-        are not multiplied by the groups' sizes.
+        are not multiplied by the groups' sizes. Zero leaves a group to `l1` and `l2` alone.
     l2 : float, default=0
-        The strength of the ridge term.
+        The strength of the ridge term, which is the same for all features.
     l1 : float or array of shape (n_features,), default=0
         The strength of the L1 term. It makes this the sparse-group lasso, which also selects
         features within a group. An infinite value holds a feature at zero.

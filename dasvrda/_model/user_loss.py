@@ -1,5 +1,6 @@
 """A loss written in NumPy, completed and checked for the kernel that calls it."""
 
+import copy
 import inspect
 from typing import Any
 
@@ -27,6 +28,13 @@ class UserLoss:
         self.has_conjugate = callable(getattr(loss, "conjugate", None))
         bound = getattr(loss, "smoothness", None)
         self.smoothness = None if bound is None else positive_number("loss.smoothness", bound)
+
+    def as_it_is_now(self) -> "UserLoss":
+        """For a result, whose predictions must not follow a later change of the loss."""
+        try:
+            return UserLoss(copy.copy(self.loss))
+        except Exception:  # what an object that cannot be copied raises is up to its class
+            return self
 
     @property
     def has_mean(self) -> bool:
@@ -81,8 +89,8 @@ def _hint_about_columns(error: Exception, y: Floats) -> str | None:
         )
     if y.ndim == 1 and str(error).startswith(("too many indices", "too many values to unpack")):
         return (
-            "was given y as a vector. For rows, y must have several columns. solve_many cannot "
-            "give rows, since each column of its Y is a problem: call solve on a Design instead"
+            "was given y as a vector. If it expects several columns, give y those columns. "
+            "solve_many cannot, since each column of its Y is a problem: call solve on a Design"
         )
     return None
 

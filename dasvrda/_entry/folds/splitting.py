@@ -128,7 +128,10 @@ def _numbered(numbers: Any, n_rows: int) -> list[Fold]:
         numbers.dtype.kind == "f" and (np.isfinite(numbers) & (numbers == np.round(numbers))).all()
     )
     if not is_whole or numbers.min() < 0:
-        raise ValueError("the fold numbers in folds must be integers that are not negative")
+        raise ValueError(
+            "the fold numbers in folds must be integers that are not negative: for named folds, "
+            "give their codes"
+        )
     if len(numbers) != n_rows:
         raise ValueError(f"folds has {len(numbers)} fold numbers, but X has {n_rows} rows")
     distinct = np.unique(numbers)

@@ -29,7 +29,7 @@ def check_loss(loss: Loss, y: ArrayLike) -> None:
     """Test a loss of your own against the definitions of its methods.
 
     It tries margins around zero and around the targets, at many scales. A loss that passes is
-    very likely right, but this is no proof.
+    very likely right, but this is no proof. NaN and infinity are excused at margins beyond ±30.
 
     Parameters
     ----------

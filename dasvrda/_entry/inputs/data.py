@@ -14,6 +14,7 @@ from dasvrda._entry.inputs.responses import (
     label_floats,
     normalised_weights,
     offsets_for,
+    real_labels,
     require_finite_intercept,
     targets_for,
     with_outputs_for,
@@ -38,7 +39,8 @@ def for_many_fits(data: Data, n_threads: int) -> Data:
     if not is_on_dask(data.X):
         X = source_of(data.X, n_threads)
         X.copies.are_shared = True
-        return data._replace(X=X, y=floats("y", data.y, may_be_infinite=True))  # a fit checks it
+        y = floats("y", real_labels(data.y), may_be_infinite=True)  # a fit checks its values
+        return data._replace(X=X, y=y)
     data = _for_dask(data)
     from dasvrda._entry.inputs.on_dask.arrays import aligned
 

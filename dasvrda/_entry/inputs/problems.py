@@ -92,6 +92,7 @@ class Problems:
         def check(columns: list[int]) -> bool:
             penalty = self.penalties[columns[0]]
             if _is_built_in(penalty):
+                self._refuse_strength_for_each_problem(penalty)
                 model = penalty_model_of(penalty, shape)
                 is_bounded = any(getattr(penalty, end, None) is not None for end in BOUNDS)
                 return not (is_bounded and model.project(np.zeros(shape)).any())
@@ -104,6 +105,15 @@ class Problems:
         for kind in dict.fromkeys(self.kinds):
             allows_zero[kind] = self.naming([kind], check)
         return allows_zero
+
+    def _refuse_strength_for_each_problem(self, penalty: object) -> None:
+        for name in ("l1", "l2"):
+            shape = np.shape(getattr(penalty, name, None))
+            if shape == (self.count,) and self.count != self.shape[1]:
+                raise ValueError(
+                    f"{name} has {self.count} values, but there are {self.shape[1]} features. For "
+                    "a strength for each problem, give a list of penalties"
+                )
 
     @property
     def are_plain_ridges(self) -> bool:
@@ -330,6 +340,9 @@ def _repeated(values: Any, n_rows: int, width: int) -> Any:
 def _inits(init: Any, count: int) -> list[Any]:
     if init is None or isinstance(init, Result):
         return [init] * count
+    if _is_sparse(init) and init.ndim == 2:  # as from stacking the results' sparse coefficients
+        rows = scipy.sparse.csr_array(init)
+        init = [rows[[place]] for place in range(rows.shape[0])]
     if not hasattr(init, "__len__") or len(init) != count:
         raise ValueError(f"init must be one Result, or hold a start for each of {count} problems")
     return list(init)

@@ -1,8 +1,10 @@
 """The checks of y, the weights and the offsets."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dasvrda._arguments import floats, for_kernels, non_negative_floats, real_array
 from dasvrda._entry.inputs.memory import require_memory_for_shape
@@ -34,8 +36,19 @@ def with_outputs_for(loss: LossModel, y_shape: tuple[int, ...]) -> LossModel:
     return replace(loss, n_outputs=y_shape[1]) if loss.is_quadratic else loss
 
 
+def real_labels(y: object) -> NDArray[Any]:
+    try:
+        return real_array("y", y)
+    except (TypeError, ValueError) as error:
+        if "must hold real numbers" in str(error) and "complex" not in str(error):
+            remedy = 'For two classes give y == "the positive one", and for more their codes'
+            error.args = (f"{error}. {remedy}",)
+        raise
+
+
 def label_floats(y: object, loss: LossModel) -> Floats:
     """Among the columns for a user's loss there may be infinities, as the ends of intervals."""
+    y = real_labels(y)
     if not loss.is_built_in:
         y = floats("y", y, may_be_infinite=True)
         if with_outputs_for(loss, y.shape).targets == "any":

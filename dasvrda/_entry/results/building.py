@@ -1,6 +1,7 @@
 """From what the solver found to what the user gets."""
 
 import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -26,7 +27,10 @@ class ResultBuilder:
     def __init__(
         self, data: Data, layout: Layout, divisors: Floats | None, is_sparse: bool
     ) -> None:
-        self.layout, self.context = layout, Context(encoding_of(data.X), layout.loss)
+        loss = layout.loss
+        if loss.user_loss is not None:
+            loss = replace(loss, user_loss=loss.user_loss.as_it_is_now())
+        self.layout, self.context = layout, Context(encoding_of(data.X), loss)
         self.divisors, self.is_sparse = divisors, is_sparse
 
     def result(self, outcome: Outcome) -> Result:

@@ -32,8 +32,8 @@ class Context:
         loss, remedy = self.loss, 'so it predicts only margins: use kind="margin"'
         if loss is None:
             raise ValueError(
-                "this result has no loss, as it was stored by release 0.2.0 or earlier, made by "
-                f"hand, or pickled with a loss that has no mean or cannot be pickled, {remedy}"
+                f"this result has no loss, {remedy}. A pickle leaves out a loss that has no mean "
+                "or cannot be pickled, and results of release 0.2.0 or earlier never had one"
             )
         if isinstance(loss, bytes):
             try:

@@ -70,6 +70,11 @@ class BlockPredictor:
         if (frame := as_frame(X)) is not None:
             encoding = self.encoding_for(frame)
             X = features_of(frame, encoding)
+        elif self.encoding is not None and (isinstance(X, dict) or np.ndim(X) == 1):
+            raise ValueError(
+                "X must have two dimensions. This model was fitted on a frame, so give it one, "
+                "even for a single row: for example frame.iloc[[0]]"
+            )
         matrix = as_matrix(X, n_threads)
         self.require_width(matrix.n_columns)
         require_finite_values(matrix, encoding)
