@@ -86,6 +86,7 @@ test-drop-in: $(VENV)/has-package $(TEST_TOOLS) ## scikit-learn's own tests, on 
 
 hunt: $(VENV)/has-package $(TEST_TOOLS) ## fit HUNT=100000 awkward problems against another solver, and ROUTES=20000 by every route
 	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m tests.hunt $(HUNT)
+	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m tests.hunt $(HUNT) --uncertified
 	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m tests.hunt.routes $(ROUTES)
 
 lint: $(VENV)/has-group-lint ## ruff, cython-lint and mypy; compiles nothing

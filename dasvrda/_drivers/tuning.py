@@ -15,8 +15,6 @@ FIRST_WORKING_SET = 600
 WORKING_SET_GROWTH = 8.0
 #: Features whose gradient is at this share of its threshold are taken along. (measured)
 NEAR_THRESHOLD = 0.7
-#: A set that lacks nothing is kept, unless it is this many times too large. (limit)
-WORKING_SET_SLACK = 3.0
 #: A set with more than this share of the features is not worth its copy. (limit)
 GREATEST_WORKING_SHARE = 0.7
 #: The copy of its columns is at most this, or `COPY_SHARE` of X if that is more. (limit)
@@ -174,8 +172,6 @@ FOLDS_OF_LARGEST = 5
 LEAST_KEPT_SHARE = 1e-5
 #: Solutions are extrapolated if the scale's logarithm falls by less than this. (measured)
 LONGEST_TREND_STEP = 0.2
-#: A factor is not kept if the scale, and with it λ2, falls to this share. (measured)
-STALE_FACTOR = 0.7
 
 # Newton steps by conjugate gradients.
 #: The passes that a step counts for, at least: if a few full columns are collinear,
@@ -257,8 +253,6 @@ FIRST_FOCUS_PERIOD = 4.0
 FOCUS_PERIOD_GROWTH = 1.4
 
 # The stages' plan.
-#: The least share of the rows that a stage draws. (measured)
-LEAST_DRAWN_SHARE = 0.4
 #: A batch's rows should cost this many times what a batch costs in any case. (measured)
 AMORTISATION = 20.0
 #: The first batch size allows for a curvature L of at least this share of L̄. (measured)

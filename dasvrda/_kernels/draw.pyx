@@ -32,8 +32,7 @@ def weigh_rows(population, double slope, double floor, double base):
     L_i = (slope · curvature_i + floor · mean curvature + base) · squared_norm_i.
     """
     cdef Weighing job = Weighing()
-    job.weights, job.squared_norms = population.weights, population.squared_norms
-    job.curvatures, job.n_parts = population.curvatures, population.n_parts
+    job.weights, job.squared_norms, job.curvatures, job.n_parts = population
     job.slope, job.floor, job.base = slope, floor, base
     masses, importances = buffers.empty(job.weights.shape[0]), buffers.empty(job.weights.shape[0])
     job.masses, job.importances = masses, importances

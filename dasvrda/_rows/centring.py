@@ -66,5 +66,5 @@ def centre_hessian(hessian: Floats, chosen: Flags, centre: Centre) -> None:
 def intercept_of(x: Floats, centre: Centre | None) -> Floats:
     """The margin at the origin."""
     if centre is None:
-        return x[-1].copy()
+        return np.array(x[-1])
     return margins_at_origin(x, centre.columns, centre.means)

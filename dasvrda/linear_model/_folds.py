@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import NDArray
 from sklearn.base import is_classifier
 from sklearn.model_selection import check_cv
@@ -85,7 +84,7 @@ def _weighted_sums(
         return 0.0
     X = _inputs.reusable(X) if is_block else X
     by_feature, sums = coefs.reshape(-1, X.shape[1]).T.copy(), np.zeros(len(coefs))
-    is_full = scipy.sparse.issparse(X) and X.nnz > DENSE_FILL * X.shape[0] * X.shape[1]
+    is_full = not isinstance(X, np.ndarray) and X.nnz > DENSE_FILL * math.prod(X.shape)
     for some in np.array_split(rows, math.ceil(len(rows) * intercepts.size / MARGINS_IN_CACHE)):
         margins = (X[some].toarray() if is_full else X[some]) @ by_feature
         margins = margins.reshape(len(some), *intercepts.shape)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import dasvrda
+from asv_bench.text import text_like
 from dasvrda import L1L2, GroupLasso, Method, reference
 from dasvrda._drivers import tuning
 from dasvrda._entry.fitting import fit_paths
@@ -229,6 +230,20 @@ def test_problems_with_different_nets_share_stages(layout, exclude):
         assert fit.steps["kind"][0] == "shared"
         assert -1e-12 <= fit.objective - alone.objective <= fit.gap <= 1e-9
         assert exclude is None or fit.coef[k] == 0
+
+
+@pytest.mark.parametrize("is_merged", [False, True])
+def test_ridges_of_different_strengths_share_lazy_stages_on_text(monkeypatch, is_merged):
+    monkeypatch.setattr(tuning, "LEAST_STORED_TO_MERGE", 0 if is_merged else np.inf)
+    texts, y = text_like(3000, 100_000)
+    labels = np.column_stack([y, *(texts[:, [word]].toarray() > 0 for word in (3, 5, 8))])
+    strengths = np.array([0.5, 0.8, 1.3, 2]) / 3000 * 3
+    penalties = [L1L2(l2=strength) for strength in strengths]
+    fits = dasvrda.solve_many(texts, labels, "logistic", penalties, tol=1e-9, random_state=0)
+    for fit, own, strength in zip(fits, labels.T, strengths, strict=True):
+        assert fit.steps["kind"][0] == "shared"
+        peer = linear_model.LogisticRegression(C=1 / 3000 / strength, fit_intercept=False, tol=1e-9)
+        assert_allclose(fit.coef, peer.fit(texts, own).coef_[0], atol=1e-3)
 
 
 @every_layout

@@ -102,7 +102,7 @@ class Features:
     def _begin_round(self, state: State, point: Point) -> None:
         """Keep the working set or copy out a new one, by the gradient at a `point` of the whole."""
         if self.n_failed_checks >= tuning.CHECKS_ON_ROUNDED_COPY and self._is_on_rounded_copy():
-            self.may_pack = False
+            self.may_pack = False  # the rounding may be what holds the gap open
             state.restart(self.whole, point, None)
             self._copy_out(EVERYTHING)
             self.has_chosen = False
@@ -121,23 +121,26 @@ class Features:
             self._copy_out(choice)
         self._enter(state, point, choice)
 
+    def _holds_all(self) -> bool:
+        """Whether the working set is a packed copy of all features."""
+        return self.working is not None and len(self.working.features) == self.whole.n_features
+
     def _is_on_rounded_copy(self) -> bool:
         return isinstance(self.working, PackedSet) and self.whole.layout.rounds_when_packed
 
     def _choice(self, state: State, point: Point) -> Choice:
-        """The wanted features, and whether to pack them. A set that lacks some is soon replaced."""
-        choice, n_features = self._wanted(point), self.whole.n_features
-        working = self.working
+        """The wanted features, and whether to pack them. A set that lacks some is soon replaced,
+        and so would not repay that."""
+        choice, working = self._wanted(point), self.working
         if working is not None and choice.features is working.features:
             return choice
-        if working is not None and choice.features is None and len(working.features) == n_features:
+        if working is not None and choice.features is None and self._holds_all():
             return Choice(working.features, True)
         may_pack = self.may_pack and choice.is_complete and not point.is_partial
-        if not (
-            may_pack and packing_pays(self.whole, choice.features, state, self.savings is not None)
-        ):
+        is_on_path = self.savings is not None
+        if not (may_pack and packing_pays(self.whole, choice.features, state, is_on_path)):
             return choice
-        features = np.arange(n_features) if choice.features is None else choice.features
+        features = np.arange(self.whole.n_features) if choice.features is None else choice.features
         return Choice(features, is_complete=True, is_packed=True)
 
     def _wanted(self, point: Point) -> Choice:
@@ -146,22 +149,21 @@ class Features:
         is_first = self.working is None and not self.has_chosen
         if is_first and self.steps.may_begin_with_newton and needs_no_working_set(self.whole):
             return EVERYTHING
-        current = None if self.working is None else self.working.features
+        current = None if self.working is None or self._holds_all() else self.working.features
         return choose_features(self.whole, point, current)
 
     def _copy_out(self, choice: Choice) -> None:
         self.working = self.on_working = None
         self.on_all.stages = self.steps.stages(self.whole)  # frees a set-up for all features
         if choice.features is not None:
-            self.working = (PackedSet if choice.is_packed else WorkingSet)(
-                self.whole, choice.features
-            )
+            kind = PackedSet if choice.is_packed else WorkingSet
+            self.working = kind(self.whole, choice.features)
             self.on_working = self.steps.schedule(self.working.problem, None)
 
     def _enter(self, state: State, point: Point, choice: Choice) -> None:
         """Restart the state on the chosen features, and say how soon their round is to end."""
         self.has_chosen, self.n_failed_checks = True, 0
-        state.is_final = self.working is None or len(self.working.features) == self.whole.n_features
+        state.is_final = self.working is None or self._holds_all()
         if self.working is None or self.on_working is None:
             if state.features is not None or state.point is not point:
                 state.restart(self.whole, point, None)

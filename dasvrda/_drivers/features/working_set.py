@@ -101,8 +101,7 @@ def choose_features(problem: Problem, point: Point, current: Indices | None) -> 
     n_support = int(np.count_nonzero(chosen))
     candidates = where_true((pulls > -np.inf) & ~chosen)
     beyond = pulls[candidates]
-    most_to_keep = max(tuning.WORKING_SET_SLACK * (n_support + len(beyond)), first_size)
-    if current is not None and len(current) <= most_to_keep:
+    if current is not None:
         missing = chosen.copy()
         missing[candidates[beyond > 0]] = True
         missing[current] = False

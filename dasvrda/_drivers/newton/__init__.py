@@ -7,4 +7,6 @@
 `drifting`    by a Cholesky factor on only the coefficients that the stages still move under L1
 `conjugate`   by conjugate gradients, at any size; `quadratic_model` and `hessian_operator` serve it
 ============  =================================================================================
+
+Along a path, `trend` gives the factorised step a better model.
 """

@@ -131,12 +131,11 @@ cdef class FactorisedNewton(NewtonStep):
         return 0
 
     cdef int change_scale(self, double scale) except -1:
-        cdef double ratio = scale / self.model.scale
+        cdef bint has_risen = scale > self.model.scale
         self.model.rescale(scale)
         self.is_fresh, self.awaits_review, self.earlier_gain = False, False, INFINITY
-        if self.model.has_ridge:  # the factor holds the old λ2
-            self.needs_new_factor |= self.costs.factor < 2 * self.costs.step
-            self.needs_new_factor |= not <double>tuning.STALE_FACTOR <= ratio <= 1
+        if self.model.has_ridge:  # the factor holds the old λ2, which is safe if that was larger
+            self.needs_new_factor |= has_risen or self.costs.factor < 2 * self.costs.step
         return 0
 
     cdef Py_ssize_t search(self, Point point, bint is_zero_elsewhere) except -1:

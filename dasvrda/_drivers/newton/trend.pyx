@@ -66,5 +66,4 @@ cdef class Trend:
 
     cdef list weighted_terms(self):
         """The rows' terms at each point, with its weight."""
-        cdef Point point
-        return [(weight, point.evaluation.terms) for point, weight in zip(self.points, self.weights)]
+        return list(zip(self.weights, [point.evaluation.terms for point in self.points]))

@@ -51,7 +51,7 @@ def stage_shape(
         # A stage's gain goes as the root of its draws, so they should cost what its pass does.
         per_row = costs.cost_of_row(layout, "sweep")
         balanced = costs.cost_of_pass(layout.changed(n_threads=1)) / per_row
-        n_draws = min(n_draws, max(tuning.LEAST_DRAWN_SHARE * layout.n_rows, balanced))
+        n_draws = min(n_draws, balanced)
         ratio = max(curvature_ratio, tuning.LEAST_PLANNED_CURVATURE)
         b = min(
             tuning.AMORTISATION * costs.fixed_cost_of_batch(layout, penalty, sweeps) / per_row,

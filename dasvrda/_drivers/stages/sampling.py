@@ -64,8 +64,8 @@ class Sampling:
         """By each row's L_i, or its estimate near the anchor."""
         is_local = isinstance(self.rule, str) and self.rule == "curvature"
         if self.loss_smoothness is None or is_local:
-            return weigh_rows(population, 1, tuning.CURVATURE_FLOOR, 0)
-        return weigh_rows(population, 0, 0, self.loss_smoothness)
+            return weigh_rows(population[:4], 1, tuning.CURVATURE_FLOOR, 0)
+        return weigh_rows(population[:4], 0, 0, self.loss_smoothness)
 
     def _draw(
         self,

@@ -108,7 +108,7 @@ class Problems:
 
     def _refuse_strength_for_each_problem(self, penalty: object) -> None:
         for name in ("l1", "l2"):
-            shape = np.shape(getattr(penalty, name, None))
+            shape = np.shape(getattr(penalty, name, 0.0))
             if shape == (self.count,) and self.count != self.shape[1]:
                 raise ValueError(
                     f"{name} has {self.count} values, but there are {self.shape[1]} features. For "

@@ -28,7 +28,7 @@ class ResultBuilder:
         self, data: Data, layout: Layout, divisors: Floats | None, is_sparse: bool
     ) -> None:
         loss = layout.loss
-        if loss.user_loss is not None:
+        if loss.user_loss is not None and loss.has_mean:
             loss = replace(loss, user_loss=loss.user_loss.as_it_is_now())
         self.layout, self.context = layout, Context(encoding_of(data.X), loss)
         self.divisors, self.is_sparse = divisors, is_sparse
