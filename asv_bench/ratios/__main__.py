@@ -6,7 +6,17 @@ from pathlib import Path
 
 from asv_bench.datasets import DataUnavailable
 from asv_bench.race.page import describe_processor, describe_software, replace_section
-from asv_bench.ratios import kernels, large, many, models, own_penalties, penalties, scale, tables
+from asv_bench.ratios import (
+    kernels,
+    large,
+    many,
+    models,
+    own_penalties,
+    penalties,
+    scale,
+    tables,
+    uncertified,
+)
 
 PAGE = Path(__file__).parents[2] / "docs" / "kernels.md"
 #: Each table goes between the marks that bear its function's name.
@@ -30,6 +40,7 @@ SECTIONS: dict[str, list[Callable[[], str]]] = {
     ],
     "scale": [scale.growth],
     "tables": [tables.frame_against_glum, tables.measures],
+    "uncertified": [uncertified.without_the_proof],
 }
 
 
