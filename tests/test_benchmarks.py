@@ -8,9 +8,10 @@ import pytest
 import dasvrda
 from asv_bench import datasets, derived, workloads
 from asv_bench.benchmarks import data, fits, kernels
+from asv_bench.race.instances import Instance
 from asv_bench.race.peers import snapml
 from asv_bench.ratios import __main__ as ratios
-from asv_bench.ratios import many, models, own_penalties, penalties, scale, tables
+from asv_bench.ratios import many, models, own_penalties, penalties, scale, tables, uncertified
 from asv_bench.text import text_like
 
 SUITES = [
@@ -64,6 +65,8 @@ def test_the_ratios_fill_their_page(tmp_path, monkeypatch):
         monkeypatch.setattr(many, name, value)
     regression = many.regression
     monkeypatch.setattr(many, "regression", lambda *shape: regression(60, 12, min(shape[2], 3)))
+    monkeypatch.setattr(uncertified, "SUITES", ("intercept",))
+    monkeypatch.setattr(uncertified, "load", lambda problem: Instance(problem, *small_data()))
     monkeypatch.setattr("sys.argv", ["ratios"])
     ratios.main()
     text = page.read_text(encoding="utf-8")
