@@ -1,6 +1,6 @@
 """An elastic net of its own for each output, so that problems which differ in it share stages."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -35,30 +35,12 @@ class NetsOfOutputs(PenaltyModel):
     def compiled(self) -> PenaltyKernel:
         return self.flat.compiled
 
-    def value(self, x: Floats) -> float:
-        return self.flat.value(_column(x))
-
-    def change(self, before: Floats, after: Floats) -> float:
-        return self.flat.change(_column(before), _column(after))
-
-    def conjugate(self, v: Floats) -> float:
-        return self.flat.conjugate(_column(v))
-
-    def dual_scales(self, gradient: Floats) -> Iterator[float]:
-        return self.flat.dual_scales(_column(gradient))
-
-    def excess(self, x: Floats, v: Floats) -> float:
-        return self.flat.excess(_column(x), _column(v))
-
     def prox(self, v: Floats, steps: Floats) -> Floats:
         steps = np.broadcast_to(steps, self.shape)
         return self.flat.prox(_column(v), _column(steps)).reshape(self.shape)
 
     def project(self, x: Floats) -> Floats:
         return self.flat.project(_column(x)).reshape(self.shape) if self.flat.has_bounds else x
-
-    def stop_at_zero(self, before: Floats, after: Floats) -> Floats:
-        return self.flat.stop_at_zero(_column(before), _column(after)).reshape(self.shape)
 
     def scaled(self, factor: float) -> "NetsOfOutputs":
         return NetsOfOutputs(self.flat.scaled(factor), self.shape)

@@ -1,13 +1,13 @@
 """What the drivers need of a penalty R, once the shape of the coefficients is known."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from dasvrda._kernels.newton.members import Members
-from dasvrda._kernels.penalty import PenaltyKernel, change, dual_scales, excess, value
+from dasvrda._kernels.penalty import PenaltyKernel, change, excess, value
 from dasvrda._kernels.prox import ProxKernel
 from dasvrda._types import Flags, Floats, Indices
 
@@ -60,21 +60,7 @@ class PenaltyModel(ABC):
         """The value and the share of the gap, for the compiled loop."""
 
     @abstractmethod
-    def value(self, x: Floats) -> float: ...
-
-    @abstractmethod
     def prox(self, v: Floats, steps: Floats) -> Floats: ...
-
-    @abstractmethod
-    def conjugate(self, v: Floats) -> float: ...
-
-    @abstractmethod
-    def dual_scales(self, gradient: Floats) -> Iterator[float]:
-        """The factors s in [0, 1] for which the dual point -s · gradient is worth trying."""
-
-    @abstractmethod
-    def excess(self, x: Floats, v: Floats) -> float:
-        """R(x) + R*(v) - x · v, which is never negative: R's share of the duality gap."""
 
     @abstractmethod
     def scaled(self, factor: float) -> "PenaltyModel": ...
@@ -82,9 +68,20 @@ class PenaltyModel(ABC):
     @abstractmethod
     def kernel(self) -> ProxKernel: ...
 
-    @abstractmethod
+    def value(self, x: Floats) -> float:
+        return value(self.compiled, x)
+
     def change(self, before: Floats, after: Floats) -> float:
         """R(after) - R(before); where possible, with no error from the size of either."""
+        return change(self.compiled, before, after)
+
+    def conjugate(self, v: Floats) -> float:
+        feasible = self.project(np.zeros(v.shape))
+        return self.excess(feasible, v) - self.value(feasible) + float((feasible * v).sum())
+
+    def excess(self, x: Floats, v: Floats) -> float:
+        """R(x) + R*(v) - x · v, which is never negative: R's share of the duality gap."""
+        return excess(self.compiled, x, v, -1.0)
 
     def prox_in_place(self, v: Floats, steps: Floats) -> None:
         v[:] = self.prox(v, steps)
@@ -157,31 +154,12 @@ class PenaltyModel(ABC):
 
 
 class SelectingPenalty(PenaltyModel):
-    """A penalty that holds a feature at zero until its gradient passes a threshold.
-
-    Its formulas are those of its `compiled` kernel.
-    """
+    """A penalty that holds a feature at zero until its gradient passes a threshold."""
 
     #: Whether R curves between its kinks, so that a Newton step has to factorise several times.
     has_norms = False
     #: About how many features a solution can select for each row.
     nonzeros_per_row = 1.0
-
-    def value(self, x: Floats) -> float:
-        return value(self.compiled, x)
-
-    def change(self, before: Floats, after: Floats) -> float:
-        return change(self.compiled, before, after)
-
-    def conjugate(self, v: Floats) -> float:
-        feasible = self.project(np.zeros(v.shape))
-        return self.excess(feasible, v) - self.value(feasible) + float((feasible * v).sum())
-
-    def dual_scales(self, gradient: Floats) -> Iterator[float]:
-        return iter(set(dual_scales(self.compiled, gradient, 1.0)))
-
-    def excess(self, x: Floats, v: Floats) -> float:
-        return excess(self.compiled, x, v, -1.0)
 
     @property
     def has_working_sets(self) -> bool:

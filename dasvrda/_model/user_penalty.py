@@ -1,6 +1,5 @@
 """A penalty written in NumPy, with the coefficients shaped as its author sees them."""
 
-from collections.abc import Iterator
 from copy import copy
 from typing import Any
 
@@ -88,9 +87,6 @@ class UserPenalty(PenaltyModel):
     def project(self, x: Floats) -> Floats:
         # A prox with a vanishing step is the projection on the penalty's domain.
         return x if self.value(x) < np.inf else self.prox(x, np.full((1, 1), 1e-100))
-
-    def dual_scales(self, gradient: Floats) -> Iterator[float]:
-        yield self.feasible_scale(gradient, 1.0)
 
     def feasible_scale(self, gradient: Floats, scale: float) -> float:
         """The largest s ≤ 1 for which R* is finite at -s / scale · gradient, by bisection."""
