@@ -26,6 +26,9 @@ class Columns(NamedTuple):
         return Columns(*(statistic[features] for statistic in self))
 
 
+NO_COLUMNS = Columns(*np.empty((4, 0)))
+
+
 @dataclass(frozen=True)
 class Layout:
     """The shape of a problem's data, and what the drivers plan by."""
@@ -81,6 +84,9 @@ class Layout:
     def bytes_of_copy(self, features: Indices) -> int:
         per_entry = BYTES_PER_COPIED_INDEX if self.is_binary else BYTES_PER_COPIED_ENTRY
         return per_entry * int(self.columns.counts[features].sum())
+
+    def without_columns(self) -> "Layout":
+        return self.changed(n_stored=0, n_bytes=0, columns=NO_COLUMNS, centre=None)
 
     def restrict(self, features: Indices) -> "Layout":
         """That of a sparse copy of these columns, in their order."""

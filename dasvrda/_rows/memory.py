@@ -42,7 +42,6 @@ from dasvrda._types import Centre, Flags, Floats, Indices
 
 # A dense working set is copied out as a sparse one if it is emptier than this.
 SPARSE_FILL = 0.4
-NO_COLUMNS = Columns(*np.empty((4, 0)))
 
 
 class Responses(NamedTuple):
@@ -166,7 +165,7 @@ class MemoryRows(Rows):
             margins = predictor.offsets
         else:
             margins = find_margins(self.matrix, predictor, self._parts_of_pass)
-        layout = self.layout.changed(n_stored=0, n_bytes=0, columns=NO_COLUMNS, centre=None)
+        layout = self.layout.without_columns()
         return MemoryRows(self._no_columns, Responses(*self.responses[:2], margins), layout)
 
     def evaluate_frozen(self, frozen: Rows) -> Evaluation:

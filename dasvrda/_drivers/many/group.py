@@ -163,14 +163,14 @@ class Group:
         need a gap to end a round by. Unless the ridge kernel serves, they must sweep all
         coefficients at each step, which pays only if the columns are full enough."""
         joint, layout = self.joint, self.joint.problem.layout
-        penalties = [self.penalties.of_one(member.place) for member in joint.members]
         may_sweep = layout.n_stored >= tuning.LEAST_STORED_TO_SWEEP * layout.n_features
-        if self.method.kernel == "lazy" or not (may_sweep or self._suit_ridge_kernel(penalties)):
+        if self.method.kernel == "lazy" or not (may_sweep or self._suit_ridge_kernel()):
             return False
         joint.take_own_penalties()
         return joint.problem.has_gap
 
-    def _suit_ridge_kernel(self, penalties: list[PenaltyModel]) -> bool:
+    def _suit_ridge_kernel(self) -> bool:
+        penalties = [self.penalties.of_one(member.place) for member in self.joint.members]
         if not all(penalty.is_plain_ridge for penalty in penalties):
             return False
         weakest = min(penalties, key=lambda penalty: penalty.ridge()[0])

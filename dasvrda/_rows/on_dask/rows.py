@@ -108,8 +108,7 @@ class DaskRows(Rows):
 
     def freeze(self, x: Floats) -> "DaskRows":
         blocks = self.blocks.map(block.freeze, frame=self.frame, x=x.copy())
-        columns = self.layout.columns.take(np.zeros(0, dtype=np.int64))
-        layout = self.layout.changed(n_stored=0, n_bytes=0, columns=columns, centre=None)
+        layout = self.layout.without_columns()
         return replace(self, blocks=blocks.kept_if(self.keeps_terms), layout=layout)
 
     def evaluate_frozen(self, frozen: Rows) -> Evaluation:
