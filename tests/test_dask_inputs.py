@@ -53,7 +53,7 @@ def arrays(table):
 def cluster():
     options = {"processes": False, "host": "127.0.0.1", "protocol": "tcp", "silence_logs": 50}
     with distributed.LocalCluster(
-        n_workers=2, threads_per_worker=2, dashboard_address=None, **options
+        n_workers=2, threads_per_worker=2, dashboard_address="127.0.0.1:0", **options
     ) as cluster:
         yield cluster
 
