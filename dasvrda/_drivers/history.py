@@ -55,4 +55,5 @@ class History:
         """`Result.history` and `Result.steps`. The last row is that of the point returned."""
         last = self.passes, perf_counter() - self.began, objective, gap
         steps = self.steps or [("start", "", n_features, nan, 0)]
-        return np.array([*self.progress[:-1], last], PROGRESS_FIELDS), np.array(steps, STEP_FIELDS)
+        progress = np.fromiter([*self.progress[:-1], last], PROGRESS_FIELDS, len(steps))
+        return progress, np.fromiter(steps, STEP_FIELDS, len(steps))

@@ -84,7 +84,7 @@ cdef class Problem:
         point.x, point.evaluation = x, evaluation
         (
             point.loss, point.gradient, curvature, terms,
-            point.is_rough, loss_rounding, point.screened_at,
+            point.is_rough, loss_rounding, point.screened_at, _,
         ) = evaluation
         point.entries = numbers_of(x, self.size)
         point.slopes = numbers_of(point.gradient, self.size)

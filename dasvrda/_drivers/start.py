@@ -9,6 +9,7 @@ from dasvrda._drivers import tuning
 from dasvrda._drivers.intercept import best_shift, with_exact_intercept
 from dasvrda._drivers.problem import Point, Problem
 from dasvrda._drivers.stopping.tolerance import Tolerance
+from dasvrda._kernels.vectors import inner
 from dasvrda._model.losses import LossModel
 from dasvrda._model.penalty_model import PenaltyModel
 from dasvrda._rows.interface import Evaluation, Rows
@@ -57,7 +58,7 @@ def first_points(problem: Problem, init: Floats | None, *, may_drop: bool) -> St
 def _require_finite(loss: float, penalty: float, gradient: Floats, where: str) -> None:
     if not math.isfinite(loss + penalty):
         cause = f"the loss is {loss:g} and the penalty {penalty:g}"
-    elif np.count_nonzero(np.isfinite(gradient)) < gradient.size:
+    elif not (inner(gradient, gradient) < math.inf or np.isfinite(gradient).all()):
         cause = "the loss is finite, but loss.derivative is not, or overflows with X's values"
     else:
         return

@@ -58,7 +58,7 @@ class Steps:
 
     def _newton_steps(self, problem: Problem, view: View | None) -> list[NewtonStep]:
         """In the order in which the schedule considers them."""
-        if not (self.method.newton and isinstance(problem.unit, SelectingPenalty)):
+        if not self.method.newton:
             return []
         steps: list[NewtonStep] = []
         if not problem.makes_zeros:
@@ -66,7 +66,8 @@ class Steps:
                 steps.append(RowSpaceNewton(self.new_solver()))
             if (for_ridge := ridge_step_for(problem)) is not None:
                 steps.append(for_ridge)
-        steps += [FactorisedNewton(view), ConjugateNewton()]
+        if isinstance(problem.unit, SelectingPenalty):
+            steps += [FactorisedNewton(view), ConjugateNewton()]
         return [*steps, DriftNewton()] if may_drift(problem) else steps
 
 

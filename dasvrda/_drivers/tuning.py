@@ -132,6 +132,8 @@ MOST_COEFFICIENTS = 3000
 #: Entries whose gradient is at this share of its threshold join a Hessian with those beyond it, at
 #: most as many as it has, or else so many. (measured)
 NEAR_MEMBERSHIP, LEAST_JOINING = 0.8, 40
+#: All entries of a Gram matrix up to this size join at once. (measured)
+SMALL_GRAM = 400
 #: The further factors that a step takes under the norms of groups. (timed)
 REFACTORISATIONS = 2.0
 #: The steps run on a dense copy of rows with at most so many entries for all outputs, where a

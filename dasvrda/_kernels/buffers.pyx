@@ -28,7 +28,7 @@ cdef Py_ssize_t n_spare_bytes = 0
 
 def empty(shape, dtype=np.float64):
     """As `numpy.empty`, for an array that is made anew in every stage or every fit."""
-    cdef double n_bytes = np.dtype(dtype).itemsize
+    cdef double n_bytes = 8 if dtype is np.float64 else np.dtype(dtype).itemsize
     for length in shape if isinstance(shape, tuple) else (shape,):
         n_bytes *= <double>length
     if SMALLEST <= n_bytes <= LARGEST:

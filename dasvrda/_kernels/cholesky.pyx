@@ -55,15 +55,24 @@ cdef class Factor:
         drop(self.U, self.size, index, &self.spare[0])
 
 
-def upper_factor(matrix, double damping=16 * LEAST_PIVOT):
-    """U with Uᵀ U = matrix. So that this may be singular, its diagonal is raised by the share
-    `damping` for each of its rows."""
-    sizes = np.sqrt(np.maximum(matrix.diagonal(), 1e-300))
-    cdef double[:, ::1] U = np.triu(matrix / sizes / sizes[:, None])
-    np.fill_diagonal(U.base, 1 + len(matrix) * damping)
+def upper_factor(const double[:, ::1] matrix, double damping=16 * LEAST_PIVOT, added=None):
+    """U with Uᵀ U = matrix + diag(added). So that this may be singular, its diagonal is raised by
+    the share `damping` for each of its rows."""
+    diagonal = np.diagonal(matrix.base) + (0 if added is None else added)
+    cdef const double[::1] sizes = np.sqrt(np.maximum(diagonal, 1e-300))
+    cdef const double[::1] inverses = 1 / sizes.base
+    cdef Py_ssize_t i, j, size = matrix.shape[0]
+    cdef double[:, ::1] U = np.zeros((size, size))
     with nogil:
-        extend(U, 0, U.shape[0])
-    return np.triu(U.base) * sizes
+        for i in range(size):
+            for j in range(i + 1, size):
+                U[i, j] = matrix[i, j] * inverses[i] * inverses[j]
+            U[i, i] = 1 + size * damping
+        extend(U, 0, size)
+        for i in range(size):
+            for j in range(size):
+                U[i, j] = U[i, j] * sizes[j] if j >= i else 0
+    return U.base
 
 
 cdef vectorised extend(double[:, ::1] U, Py_ssize_t first, Py_ssize_t size) noexcept nogil:

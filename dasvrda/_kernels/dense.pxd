@@ -46,6 +46,7 @@ cdef extern from "simd/loops.h" nogil:
 
 
 cdef const Loops* loops() noexcept nogil
+cdef int parts_for_product(double n_lines, double depth, double width, int n_threads) noexcept
 
 
 cdef inline Block block_at(

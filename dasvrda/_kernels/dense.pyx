@@ -1,5 +1,9 @@
 """The loops on dense blocks in `simd/`, for the widest instruction set that the processor has."""
 
+cimport cython
+
+from dasvrda._kernels.team cimport Job, Share
+
 import numpy as np
 
 cdef extern from *:
@@ -17,6 +21,10 @@ cdef extern from *:
     const Loops loops_portable
     const Loops* DASVRDA_AVX2
     const Loops* DASVRDA_AVX512
+
+cdef enum:  # for each part of a product
+    LEAST_PRODUCTS = 1_000_000
+    LEAST_COLUMNS = 12
 
 cdef const Loops* chosen
 
@@ -44,21 +52,44 @@ def use_instruction_set(name):
     chosen = loops_named(name)
 
 
-def product(const double[:, ::1] a, const double[:, ::1] b, *, bint transpose=False):
-    """a @ b, or a.T @ b, on the calling thread alone."""
-    cdef Py_ssize_t depth = a.shape[not transpose]
+def product(
+    const double[:, ::1] a, const double[:, ::1] b, *, bint transpose=False, int n_threads=1
+):
+    """a @ b, or a.T @ b."""
+    cdef Py_ssize_t n_lines = a.shape[transpose], depth = a.shape[not transpose]
     if depth != b.shape[0]:
         raise ValueError(f"cannot multiply {depth} columns by {b.shape[0]} rows")
-    result = np.zeros((a.shape[transpose], b.shape[1]))
-    cdef double[:, ::1] c = result
-    if depth and result.size:
-        with nogil:
-            multiply(whole(c), 1, whole(a), whole(b), TRANSPOSE_A if transpose else 0)
-    return result
+    cdef Multiplication job = Multiplication()
+    job.a, job.b, job.c = a, b, np.zeros((n_lines, b.shape[1]))
+    job.options = TRANSPOSE_A if transpose else 0
+    job.n_parts = parts_for_product(n_lines, depth, b.shape[1], n_threads)
+    if n_lines and depth and b.shape[1]:
+        job.run_rounds(1)
+    return job.c.base
 
 
-cdef inline Block whole(const double[:, ::1] array) noexcept nogil:
-    return block_at(&array[0, 0], array.shape[0], array.shape[1], array.shape[1])
+cdef int parts_for_product(double n_lines, double depth, double width, int n_threads) noexcept:
+    """If each takes some of its columns."""
+    cdef double worth = min(n_lines * depth * width / LEAST_PRODUCTS, width / LEAST_COLUMNS)
+    return <int>max(1, min(n_threads, worth))
+
+
+@cython.final
+cdef class Multiplication(Job):
+    cdef const double[:, ::1] a, b
+    cdef double[:, ::1] c
+    cdef int options
+
+    cdef void work(self, Py_ssize_t round, int part) noexcept nogil:
+        cdef Share columns = self.share_of(self.b.shape[1], part)
+        cdef Py_ssize_t left = columns.first, width = columns.stop - left
+        multiply(
+            block_at(&self.c[0, left], self.c.shape[0], width, self.c.shape[1]),
+            1,
+            block_at(&self.a[0, 0], self.a.shape[0], self.a.shape[1], self.a.shape[1]),
+            block_at(&self.b[0, left], self.b.shape[0], width, self.b.shape[1]),
+            self.options,
+        )
 
 
 use_instruction_set(instruction_sets()[0])

@@ -20,6 +20,7 @@ ctypedef struct Selection:
 cdef class Matrix:
     cdef readonly object values, indices, bounds, cuts
     cdef readonly Py_ssize_t n_rows, n_columns, n_stored, longest_row
+    cdef readonly double row_spread  # the mean squared length of the rows, over their squared mean
     cdef readonly int n_parts
     cdef readonly bint is_sorted, is_distinct, is_dense
     cdef Py_ssize_t lead  # the rows by which a walk fetches ahead

@@ -14,6 +14,7 @@ class Matrix:
     n_columns: int
     n_stored: int
     longest_row: int
+    row_spread: float
     n_parts: int
     is_sorted: bool
     is_distinct: bool

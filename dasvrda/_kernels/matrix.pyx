@@ -46,11 +46,14 @@ cdef class Matrix:
         self.n_stored = self.edges[self.n_rows * self.n_parts]
         cdef int64_t rows_ahead = ENTRIES_AHEAD * <int64_t>self.n_rows // (self.n_stored + 1)
         self.lead = min(3 + rows_ahead, MOST_LEAD)
-        cdef Py_ssize_t row, longest = 0, step = self.n_parts
+        cdef Py_ssize_t row, length, longest = 0, step = self.n_parts
+        cdef double squares = 0
         cdef const int64_t* edges = &self.edges[0]
         for row in range(self.n_rows):
-            longest = max(longest, edges[(row + 1) * step] - edges[row * step])
+            length = edges[(row + 1) * step] - edges[row * step]
+            longest, squares = max(longest, length), squares + <double>length * length
         self.longest_row = longest
+        self.row_spread = squares * self.n_rows / (<double>max(self.n_stored, 1)) ** 2
         if values is not None and len(values):
             self.value_size = values.itemsize
             if self.value_size == sizeof(double):

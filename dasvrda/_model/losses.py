@@ -1,5 +1,6 @@
 """The public loss classes, and the table of losses that go by name."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Literal, TypeAlias
@@ -169,18 +170,19 @@ class LossModel:
         def total(values: Floats | Flags) -> Floats:
             return np.asarray(np.einsum("i,i...->...", weights, values))
 
+        if self.link == "identity":
+            return total(targets).reshape(-1) / float(weights.sum())
         with np.errstate(divide="ignore", invalid="ignore"):
             if self.couples_outputs:
                 margins = np.log(np.bincount(targets.astype(np.intp), weights, self.n_outputs))
-                margins -= margins.mean()
+                margins -= margins.sum() / self.n_outputs
             elif self.targets == "proportions":
                 margins = np.log(total(targets) / total(1 - targets))
             elif self.link == "logit":
                 margins = np.log(total(targets > 0) / total(targets < 0))
             else:
-                mean = total(targets) / weights.sum()
-                margins = np.log(mean) if self.link == "log" else mean
-        return np.atleast_1d(margins) if np.isfinite(margins).all() else None
+                margins = np.log(total(targets) / weights.sum())
+        return margins.reshape(-1) if math.isfinite(margins.sum()) else None
 
     def saturating_constant(
         self, targets: Floats, weights: Floats, tol: float, offsets: Floats | None = None

@@ -59,20 +59,23 @@ class NetsOfOutputs(PenaltyModel):
 
     @cached_property
     def is_ridge_by_output(self) -> bool:
-        ridges = self.flat.ridge().reshape(self.shape)
+        ridges = self.ridge_by_output()
         return not self.makes_zeros and self.has_gap and bool((ridges == ridges[0]).all())
 
     def lazy_terms(self) -> LazyTerms | None:
         if not self.is_ridge_by_output:
             return None
-        return LazyTerms(np.zeros(1), np.zeros(1), self.flat.ridge()[None, : self.shape[1]])
+        return LazyTerms(np.zeros(1), np.zeros(1), self.ridge_by_output()[:1])
 
     def ridge(self) -> Floats:
         return self._least_ridge
 
+    def ridge_by_output(self) -> Floats:
+        return self.flat.ridge().reshape(self.shape)
+
     @cached_property
     def _least_ridge(self) -> Floats:
-        least: Floats = self.flat.ridge().reshape(self.shape).min(axis=1)
+        least: Floats = self.ridge_by_output().min(axis=1)
         return least[:1] if (least == least[0]).all() else least
 
 

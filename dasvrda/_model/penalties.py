@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass, fields
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -145,8 +145,9 @@ class L1L2(CompiledPenalty):
     separable = True
 
     def __post_init__(self) -> None:
-        are_plain = all(type(term) is float and 0 <= term < np.inf for term in (self.l1, self.l2))
-        if are_plain and self.lower is None and self.upper is None:
+        l1, l2 = self.l1, self.l2
+        if self.lower is None and self.upper is None and _is_plain(l1) and _is_plain(l2):
+            vars(self).update(l1=float(l1), l2=float(l2))
             return  # the checks below would slow a small fit down
         self._store("l1", non_negative_floats("l1", self.l1, may_be_infinite=True))
         self._store("l2", non_negative_floats("l2", self.l2))
@@ -169,15 +170,19 @@ class L1L2(CompiledPenalty):
 
     def _model(self, shape: tuple[int, int]) -> ElasticNet:
         terms = self._terms()
-        numbers = [*terms.values()]
-        if set(map(type, numbers)) == {float} and terms["l1"] < np.inf:
-            return ElasticNet(np.array([numbers]), shape)
+        l1, l2, lower, upper = terms.values()
+        if type(l1) is type(l2) is type(lower) is type(upper) is float and l1 < np.inf:
+            return ElasticNet(np.array([[l1, l2, lower, upper]]), shape)
         table = np.empty((shape[0], 4))
         for column, (name, values) in enumerate(terms.items()):
             _require_length(name, values, shape[0], "features")
             table[:, column] = values
         _replace_infinite_l1(table)
         return ElasticNet(table, shape)
+
+
+def _is_plain(strength: object) -> TypeGuard[float]:
+    return isinstance(strength, (float, int)) and 0 <= strength < 1e300
 
 
 def _replace_infinite_l1(table: Floats) -> None:

@@ -123,6 +123,10 @@ class PenaltyModel(ABC):
         """A lower bound on the curvature of R, for each feature or for all."""
         return np.zeros(1)
 
+    def ridge_by_output(self) -> Floats:
+        """The same, with a column for each output or one for all."""
+        return self.ridge()[:, None]
+
     def tie_steps(self, steps: Floats) -> Floats:
         """The largest steps up to these that are equal wherever the prox couples features."""
         return steps

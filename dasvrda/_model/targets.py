@@ -45,7 +45,8 @@ class Anything(TargetRange):
 
 class Reals(TargetRange):
     def check(self, y: Floats, loss_name: str) -> None:
-        if y.ndim == 1 and abs(y[0]) >= LEAST_MAGNITUDE:  # as a rule, one value settles it
+        is_settled = abs(y[0]) >= LEAST_MAGNITUDE  # as a rule, the first row settles it
+        if is_settled if y.ndim == 1 else is_settled.all():
             return
         sizes = np.maximum(y.max(axis=0), -y.min(axis=0))
         if np.any((sizes > 0) & (sizes < LEAST_MAGNITUDE)):

@@ -129,6 +129,8 @@ class Evaluation(NamedTuple):
     rounding: float = 0.0
     #: If positive, gradients that lie below this multiple of their thresholds were not renewed.
     screened_at: float = 0.0
+    #: If there are no `terms` from which to find them: each separate output's loss and rounding.
+    of_outputs: tuple[Floats, Floats] | None = None
 
 
 class Metric(NamedTuple):
@@ -224,6 +226,12 @@ class Rows(ABC):
     @abstractmethod
     def hessian(self, evaluation: Evaluation, chosen: Flags, safeguard: float) -> Floats:
         """The loss's Hessian in the `chosen` entries of x."""
+
+    def gram(self, evaluation: Evaluation) -> Floats:
+        """Of a squared loss: the Hessian in the entries of any one output."""
+        first_output = np.zeros(evaluation.gradient.shape, dtype=bool)
+        first_output[:, 0] = True
+        return self.hessian(evaluation, first_output, 0)
 
     @abstractmethod
     def curvature(self, evaluation: Evaluation, safeguard: float) -> Any:

@@ -106,7 +106,6 @@ class MemoryRows(Rows):
         if not matrix.is_distinct and columns.counts.sum() == matrix.n_stored:
             matrix = matrix.known_distinct()  # as no two entries were merged
         arrays = matrix.values, matrix.indices
-        lengths = np.subtract(matrix.bounds[1:], matrix.bounds[:-1], dtype=float)
         layout = Layout(
             n_rows=matrix.n_rows,
             n_stored=matrix.n_stored,
@@ -118,7 +117,7 @@ class MemoryRows(Rows):
             can_cut=matrix.is_sorted,
             is_binary=matrix.values is None,
             is_single=matrix.values is not None and matrix.values.dtype == np.float32,
-            row_spread=inner(lengths, lengths) * matrix.n_rows / max(matrix.n_stored, 1) ** 2,
+            row_spread=matrix.row_spread,
         )
         return cls(matrix, responses, layout, counts_by_part)
 
@@ -221,7 +220,7 @@ class MemoryRows(Rows):
             self.store.gram = hessian
         return hessian
 
-    def gram(self) -> Floats:
+    def gram(self, evaluation: Evaluation | None = None) -> Floats:
         """Σ w a aᵀ, where a is a centred row, followed by a 1 if there is an intercept."""
         everything = np.ones((self.layout.n_features + self.layout.has_intercept, 1), dtype=bool)
         return self.hessian_lines(Curvature(self.responses.weights, None), everything)

@@ -10,7 +10,7 @@ from dasvrda.linear_model import _inputs, _parameters
 from dasvrda.linear_model._jobs import Job, elastic_net, regression_job
 from dasvrda.linear_model._parameters import Floats, Seed
 from dasvrda.linear_model._regressor import LinearRegressor
-from dasvrda.linear_model._settings import Settings
+from dasvrda.linear_model._settings import LEAST_TOL, Settings
 from dasvrda.linear_model._spellings import OWN_SOLVER
 
 if TYPE_CHECKING:
@@ -112,13 +112,20 @@ class Ridge(LinearRegressor, sklearn.linear_model.Ridge):  # type: ignore[misc]
         is_small = isinstance(X, np.ndarray) and X.size <= MOST_ENTRIES_FOR_JOINT
         is_one_ridge = isinstance(penalty, dasvrda.L1L2) and penalty.lower is None and penalty.l2
         if is_small and is_one_ridge and job.are_apart and isinstance(job.y, np.ndarray):
-            (joint,) = super()._results(X, job._replace(are_apart=False), penalty, settings, init)
-            if joint.converged and joint.gap <= settings.tol * _least_constant_loss(job):
-                return [joint]
+            losses = _constant_losses(job)
+            goal = settings.tol * float(losses.min())
+            if goal > LEAST_TOL * losses.sum():
+                for_sum = settings._replace(tol=goal / float(losses.sum()))
+                as_one = job._replace(are_apart=False)
+                (joint,) = super()._results(X, as_one, penalty, for_sum, init)
+                if joint.converged and joint.gap <= goal:
+                    return [joint]
         return super()._results(X, job, penalty, settings, init)
 
 
-def _least_constant_loss(job: Job) -> float:
-    """Among the targets. No target's objective at zero is smaller."""
-    residuals = job.y - np.average(job.y, axis=0, weights=job.weights)
-    return float(np.average(residuals**2, axis=0, weights=job.weights).min()) / 2
+def _constant_losses(job: Job) -> Floats:
+    """For each target. Its objective at zero is no smaller."""
+    weights = np.ones(len(job.y)) if job.weights is None else job.weights
+    shares = weights / weights.sum()
+    residuals = job.y - np.einsum("i,ic->c", shares, job.y)
+    return np.asarray(np.einsum("i,ic->c", shares, np.square(residuals, out=residuals)) / 2)

@@ -7,8 +7,6 @@ in SLIM and in neighbourhood selection, the Gram matrix holds those too, and no 
 import math
 import threading
 
-import numpy as np
-
 from dasvrda._drivers import tuning
 from dasvrda._drivers.history import History
 from dasvrda._drivers.method import Method
@@ -51,12 +49,8 @@ class SharedGram:
     def of(self, rows: Rows, evaluation: Evaluation) -> Gram:
         """`evaluation` is from a full pass over these rows, which may have several outputs."""
         with self._lock:
-            if self._gram is None and isinstance(rows, MemoryRows):
-                self._gram = Gram(rows.gram())
-            elif self._gram is None:
-                first_output = np.zeros(evaluation.gradient.shape, dtype=bool)
-                first_output[:, 0] = True
-                self._gram = Gram(rows.hessian(evaluation, first_output, 0))
+            if self._gram is None:
+                self._gram = Gram(rows.gram(evaluation))
             return self._gram
 
 

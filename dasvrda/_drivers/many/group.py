@@ -8,17 +8,14 @@ and leaves if it is done, or would finish sooner alone.
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from dasvrda._drivers import tuning
 from dasvrda._drivers.features.working_set import choose_features
 from dasvrda._drivers.history import History
-from dasvrda._drivers.joint import Joint, Member, Penalties
 from dasvrda._drivers.many.gram_targets import SharedGram, solve_by_gram
-from dasvrda._drivers.many.ridge_targets import Proposals, is_precise_enough
+from dasvrda._drivers.many.joint import Joint, Member, Penalties
 from dasvrda._drivers.method import Method, may_begin_with_newton
 from dasvrda._drivers.newton.factorised import FactorisedNewton
-from dasvrda._drivers.newton.ridge import WideRidgeNewton, ridge_step_for
+from dasvrda._drivers.newton.ridge import WideRidgeNewton, cost_of_solving, ridge_step_for
 from dasvrda._drivers.problem import Problem
 from dasvrda._drivers.progress import StopRequest
 from dasvrda._drivers.randomness import Randomness
@@ -31,7 +28,6 @@ from dasvrda._drivers.stopping.outcome import Outcome
 from dasvrda._drivers.stopping.tolerance import Tolerance
 from dasvrda._drivers.views.choice import gram_pays
 from dasvrda._model.penalty_model import PenaltyModel, SelectingPenalty
-from dasvrda._types import Floats
 
 Finished = Iterator[tuple[int, Outcome]]
 
@@ -77,10 +73,9 @@ class Group:
     def _solve_least_squares(self, penalty: PenaltyModel) -> Finished:
         """As far as they are that, and one matrix serves them all. `penalty` is any one's."""
         joint = self.joint
-        if (ridges := self._ridges_for_gram()) is not None:
-            yield from self._propose_ridges(ridges)
-        if joint.members and self._is_one_ridge():
-            yield from self._judge_each(self._share_a_round(by_newton=True))
+        for _ in range(2):  # the second step is for those whose fit is too exact for a Gram matrix
+            if self._join_ridges():
+                yield from self._judge_each(self._share_a_round(by_newton=True))
         if joint.members and self.sharing.gram.suits(joint.problem.rows, penalty):
             yield from self._solve_each_by_gram()
 
@@ -99,60 +94,23 @@ class Group:
         history.book(passes)
         return history
 
-    def _ridges_for_gram(self) -> Floats | None:
-        """Their λ2, as `Proposals` takes it, if all are ridge regressions that suit those."""
-        joint, count = self.joint.problem, len(self.joint.members)
-        if not (joint.is_quadratic and joint.has_gap) or joint.makes_zeros or count == 1:
-            return None
-        if not self.sharing.gram.suits(joint.rows, joint.unit):
-            return None
-        if self.penalties.are_alike:
-            return joint.unit.ridge()[:, None]
-        ridges = []
-        for member in self.joint.members:
-            penalty = self.penalties.of_one(member.place)
-            if penalty.makes_zeros or not penalty.has_gap:
-                return None
-            ridges.append(penalty.ridge())
-        return np.column_stack(np.broadcast_arrays(*ridges))
-
-    def _propose_ridges(self, ridges: Floats) -> Finished:
-        """Those whose proposal the Gram matrix cannot prove stay where they were."""
-        rows, point = self.joint.problem.rows, self.joint.point
-        n_features = rows.layout.n_features
-        gram = self.sharing.gram.of(rows, point.evaluation)
-        losses = rows.losses_of_outputs(point.evaluation)
-        states = self.joint.states_without_rows(Proposals(gram, point, losses, ridges, n_features))
-        staying = []
-        for output, (place, tolerance, history) in enumerate(self.joint.members):
-            state = next(states)
-            monitor = Monitor(state, history)
-            if is_precise_enough(state.point, tolerance):
-                monitor.check_start(state)
-            if monitor.stop_reason is None:
-                staying.append(output)
-                continue
-            history.book(1)
-            report = Report("newton", state.point, 1.0)
-            history.record(report, n_features, state.point.objective, monitor.gap(state))
-            yield place, monitor.outcome()
-        self.joint.keep(staying)
-
-    def _is_one_ridge(self) -> bool:
-        """Whether one Newton step solves all the problems, and for less than stages would."""
-        joint = self.joint.problem
-        if not (joint.is_quadratic and joint.has_gap and self.penalties.are_alike):
+    def _join_ridges(self) -> bool:
+        """Give the joint problem each one's own penalty, if one Newton step then solves them all,
+        and for less than stages would."""
+        joint = self.joint
+        step = ridge_step_for(joint.problem) if len(joint.members) > 1 else None
+        if step is None or not joint.problem.has_gap:
             return False
-        if len(self.joint.members) == 1:
+        is_wide = isinstance(step, WideRidgeNewton)
+        if not (is_wide or gram_pays(joint.problem.rows, self.sharing.gram.n_problems)):
             return False
-        step = ridge_step_for(joint)
-        if step is None or isinstance(step, WideRidgeNewton):
-            return step is not None
-        return gram_pays(joint.rows, self.sharing.gram.n_problems)
+        if not self.penalties.are_alike:
+            joint.take_own_penalties()
+        return joint.problem.has_gap and ridge_step_for(joint.problem) is not None
 
     def _solve_each_by_gram(self) -> Finished:
         gram = self.sharing.gram.of(self.joint.problem.rows, self.joint.point.evaluation)
-        states = self.joint.states_without_rows()
+        states = self.joint.states_without_rows(self.joint.point)
         for state, (place, _, history) in zip(states, self.joint.members, strict=True):
             history.is_interrupted = self.sharing.stop.is_made
             yield place, solve_by_gram(gram, state, history, self.method, self.randomness)
@@ -185,7 +143,7 @@ class Group:
         history.max_passes = min(passes + _length_of_round(history), history.max_passes)
         tolerances = [member.tolerance for member in self.joint.members]
         joint_tolerance = Tolerance(
-            tuning.SHARED_TOLERANCE * tolerances[0].tol,
+            tolerances[0].tol * (1 if by_newton else tuning.SHARED_TOLERANCE),
             sum(each.at_zero for each in tolerances),
             sum(each.at_constant for each in tolerances),
             tolerances[0].may_separate,
@@ -196,12 +154,11 @@ class Group:
         outcome = solver.solve(
             State(self.joint.problem, self.joint.point, joint_tolerance), history
         )
-        self.joint.point = outcome.point
+        if not outcome.point.is_partial:  # else it has no rows' terms, which those that stay need
+            self.joint.point = outcome.point
         for member in self.joint.members:
             member.history.book(history.passes - passes)
-        report = Report(
-            "newton" if by_newton else "shared", self.joint.point, history.passes - passes
-        )
+        report = Report("newton" if by_newton else "shared", outcome.point, history.passes - passes)
         report.has_failed = outcome.stop_reason == "stalled" or not history.steps
         return report
 
@@ -210,11 +167,14 @@ class Group:
         staying = []
         is_by_newton = shared is not None and shared.kind == "newton"
         outputs = range(len(self.joint.members))
-        states = (
-            self.joint.states_without_rows() if is_by_newton else map(self.joint.state, outputs)
-        )
+        states: Iterator[State] = map(self.joint.state, outputs)
+        if shared is not None and is_by_newton:
+            states = self.joint.states_without_rows(shared.point)
         for output, state in zip(outputs, states, strict=True):
             place, _, history = self.joint.members[output]
+            if state.point.evaluation.rounding and not state.tolerance.allows_rounding(state.point):
+                staying.append(output)
+                continue
             if shared is not None or self.sharing.stop.is_made:
                 monitor = Monitor(state, history)
                 monitor.check_start(state)
@@ -254,8 +214,8 @@ class Group:
         if not (self.may_begin_with_newton and isinstance(problem.unit, SelectingPenalty)):
             return False
         share = self.joint.problem.cost_of_pass / len(self.joint.members)
-        if isinstance(step := ridge_step_for(problem), WideRidgeNewton):  # on shared products
-            return step.cost_of_solving(problem, layout.n_rows) < tuning.MOST_SHARED_PASSES * share
+        if isinstance(ridge_step_for(problem), WideRidgeNewton):  # on shared products
+            return cost_of_solving(problem, layout.n_rows) < tuning.MOST_SHARED_PASSES * share
         newton = FactorisedNewton(None).cost(state)
         return tuning.NEWTON_STEPS_ALONE * newton < _length_of_round(history) * share
 

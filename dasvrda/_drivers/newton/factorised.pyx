@@ -192,7 +192,8 @@ cdef class FactorisedNewton(NewtonStep):
             self.price = self.costs.step
             self.price += self.costs.factor * (self.is_stale or self.needs_new_factor)
             return 0
-        if not is_warm and members.size == 0 and n_wanting > tuning.LEAST_JOINING:
+        cdef bint takes_all = members.size == 0 and self.view.always_takes_all
+        if not (is_warm or takes_all) and members.size == 0 and n_wanting > tuning.LEAST_JOINING:
             # They join a few at a time, but once begun, the steps will want them all.
             costs = self.costs_on(problem, members.sample_wanting(self.most_nonzero))
             price_of_all = costs.step + costs.hessian + costs.factor
@@ -202,8 +203,9 @@ cdef class FactorisedNewton(NewtonStep):
 
         cdef Py_ssize_t most = min(members.size, self.most_nonzero // 2)
         most = max(most, <Py_ssize_t>tuning.LEAST_JOINING)
-        self.set_joining(members.choose(most if self.view.can_extend else members.n_entries))
-        if self.view.takes_all(self.entries, n_wanting > len(self.joining)):
+        if not takes_all:
+            self.set_joining(members.choose(most if self.view.can_extend else members.n_entries))
+        if takes_all or self.view.takes_all(self.entries, n_wanting > len(self.joining)):
             self.set_joining(members.everything())
         self.planned_costs = costs = self.costs_on(problem, self.entries)
         cdef double new_share = min(2.0 * len(self.joining) / len(self.entries), 1)

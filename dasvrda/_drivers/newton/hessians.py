@@ -58,7 +58,7 @@ class Hessians:
         elif size <= tuning.MOST_COEFFICIENTS:
             hessian = self._cost(size, float(self.counts[entries // self.shape[1]].sum()))
         step = self.cost_of_pass + tuning.PER_SOLVED_ENTRY * size**2
-        return step, hessian, size**2 * (tuning.PER_HESSIAN_ENTRY + tuning.PER_FACTORED * size)
+        return step, hessian, cost_of_factor(size)
 
     def cost_of_gram(self) -> float:
         """Of the Hessian in all entries of one output, whatever their number."""
@@ -105,6 +105,10 @@ class Hessians:
         mask = np.zeros(self.size, dtype=bool)
         mask[entries] = True
         return mask.reshape(self.shape)
+
+
+def cost_of_factor(size: int) -> float:
+    return size**2 * (tuning.PER_HESSIAN_ENTRY + tuning.PER_FACTORED * size)
 
 
 def cancellation(layout: Layout) -> Floats:

@@ -15,5 +15,6 @@ cdef class Tolerance:
     cpdef double goal(self, Point point)
     cpdef double required(self, Point point)
     cpdef double reference(self, Point point)
+    cpdef bint allows_rounding(self, Point point)
     cpdef bint settle(self, Point point, double error)
     cdef double _floor(self, Point point)

@@ -11,6 +11,7 @@ constant is spelled as a column of ones, or as a dummy for every level.
 from collections.abc import Callable
 from math import inf
 
+from dasvrda._drivers import tuning
 from dasvrda._drivers.problem import Point
 
 #: How many times smaller an objective or a gain may be before it sets the goal itself.
@@ -68,6 +69,12 @@ class Tolerance:
         if self.at_zero < NEGLIGIBLE_START * -point.objective < inf:
             self.at_zero = -point.objective
         return min(self.at_zero, max(self.at_constant, point.objective))
+
+    def allows_rounding(self, point: Point) -> bool:
+        """Whether that of a Gram matrix is too small to loosen the goal or to spoil the objective.
+        It is not where the fit is nearly exact."""
+        of_goal = self.required(point) / 8  # a goal is never under four roundings
+        return point.rounding <= min(of_goal, tuning.CLOSE_OBJECTIVES * self.reference(point))
 
     def settle(self, point: Point, error: float) -> bool:
         """Find the constant model if the run could otherwise stop with this error, or if the error

@@ -13,6 +13,7 @@ from dasvrda._drivers.problem cimport numbers_of
 from dasvrda._drivers.views.view cimport Costs, View, new_evaluation
 from dasvrda._kernels.dense cimport OVERWRITE, TRANSPOSE_A, UPPER, Block, block_at, loops, multiply
 from dasvrda._kernels.losses cimport LossKernel, Terms
+from dasvrda._kernels.matrix cimport Matrix
 from dasvrda._kernels.newton.members cimport Members
 from dasvrda._kernels.reader cimport Row, RowReader, read
 from dasvrda._kernels.vectors cimport add_to_each, scale, sum_of_products
@@ -43,6 +44,7 @@ cdef class ByCopy(View):
     cdef const double* weights
     cdef const double* offsets
     cdef double* factors
+    cdef const double[::1] floor  # of a multinomial's Hessian
 
     def __init__(self, rows):
         layout, (targets, weights, offsets) = rows.layout, rows.responses
@@ -52,6 +54,7 @@ cdef class ByCopy(View):
         if (copy := rows.store.dense_copy) is None:
             copy = dense_copy(rows, self.p)
             rows.store.dense_copy = copy if rows.store.is_shared else None
+        self.floor = None
         targets, factors = targets.ravel(), np.empty(self.n * self.K)
         self.arrays = copy, targets, weights, offsets, factors
         self.copy, self.weights = numbers_of(copy, self.n * self.p), numbers_of(weights, self.n)
@@ -133,7 +136,6 @@ cdef class ByCopy(View):
         cdef Py_ssize_t i, e, f, n = self.n, K = self.K, size = entries.shape[0]
         weights, probabilities = self.curvature
         cdef const double[:, ::1] curvatures = weights.reshape(n, -1), shares = probabilities
-        cdef const double[::1] floor
         cdef Py_ssize_t has_own = curvatures.shape[1] > 1
         cdef double[:, ::1] lines = np.zeros((size - first, size))
         cdef double[:, :, ::1] both = np.empty((2, n, size))  # the columns, plain and weighted
@@ -163,9 +165,10 @@ cdef class ByCopy(View):
             for i in range(n):
                 multiply_by_outputs(&both[0, i, 0], &shares[i, 0], outputs, size)
             add_product(lines, -1, both)
-            floor = cancellation(self.rows.layout)
+            if self.floor is None:
+                self.floor = cancellation(self.rows.layout)
             for e in range(first, size):
-                lines[e - first, e] += floor[features[e]]
+                lines[e - first, e] += self.floor[features[e]]
         for e in range(0 if first else size):
             for f in range(e):
                 lines[e, f] = lines[f, e]
@@ -183,18 +186,23 @@ cdef inline void multiply_by_outputs(
 cdef object dense_copy(rows, Py_ssize_t n_columns):
     cdef Py_ssize_t i, k, n_features = rows.matrix.n_columns
     cdef double[:, ::1] copy = np.zeros((rows.matrix.n_rows, n_columns))
-    cdef RowReader reader = RowReader(rows.matrix, 1)
+    cdef Matrix matrix = rows.matrix
+    cdef RowReader reader
     cdef Row row
     cdef double[::1] shifts = np.zeros(n_columns)  # minus the means, and the intercept's 1
     if (centre := rows.layout.centre) is not None:
         shifts.base[centre.columns] = -centre.means
     if n_columns > n_features:
         shifts[n_features] = 1
-    for i in range(copy.shape[0]):
-        row = read(reader, i, 0)
-        for k in range(row.size):
-            copy[i, row.columns[k]] = row.values[k]
-        add_to_each(&copy[i, 0], 1, &shifts[0], n_columns)
+    if matrix.is_dense and matrix.n_stored:
+        copy.base[:, :n_features] = matrix.values.reshape(-1, n_features)
+    else:
+        reader = RowReader(matrix, 1)
+        for i in range(copy.shape[0]):
+            row = read(reader, i, 0)
+            for k in range(row.size):
+                copy[i, row.columns[k]] = row.values[k]
+    add_to_each(&copy[0, 0], copy.shape[0], &shifts[0], n_columns)
     return copy.base
 
 

@@ -47,13 +47,14 @@ cdef class ByGram(View):
     cdef const double* anchor_entries
     cdef const double* anchor_slopes
     cdef double anchor_loss, tolerated
-    cdef bint is_for_path
     cdef double[::1] moves
     cdef int64_t[::1] moved
 
     def __init__(self, rows, Gram gram, anchor, evaluation, double tolerated, bint is_for_path):
         self.rows, self.gram, self.size = rows, gram, gram.numbers.shape[0]
-        self.tolerated, self.is_for_path, self.can_extend = tolerated, is_for_path, True
+        self.tolerated, self.can_extend = tolerated, True
+        is_small = self.size <= tuning.SMALL_GRAM
+        self.always_takes_all = (is_for_path or is_small) and self.size <= tuning.MOST_COEFFICIENTS
         self.moves, self.moved = np.empty(self.size), np.empty(self.size, dtype=np.int64)
         self.set_anchor(anchor, evaluation)
 
@@ -101,10 +102,7 @@ cdef class ByGram(View):
         )
 
     cdef bint takes_all(self, entries, bint more_wait) except -1:
-        cdef Py_ssize_t count = len(entries)
-        if count == self.size or self.size > tuning.MOST_COEFFICIENTS:
-            return False
-        return self.is_for_path or self.size <= 4 * tuning.LEAST_JOINING
+        return False
 
     cpdef object hessian_lines(self, entries, Py_ssize_t first, evaluation, double safeguard):
         cdef const int64_t[::1] chosen = entries

@@ -14,7 +14,7 @@ cdef object new_evaluation(
 cdef class View:
     cdef readonly object rows, curvature
     cdef readonly double passes
-    cdef readonly bint can_extend
+    cdef readonly bint can_extend, always_takes_all
     cdef object hessians
 
     cpdef object evaluate(self, x, Members members, double scale)

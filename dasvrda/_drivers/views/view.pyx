@@ -11,11 +11,13 @@ cdef object new_evaluation(
     double loss, gradient, double curvature, terms, double rounding, double screened_at
 ):
     """An `Evaluation`, without the call of its constructor in Python."""
-    return new_tuple(Evaluation, (loss, gradient, curvature, terms, False, rounding, screened_at))
+    fields = loss, gradient, curvature, terms, False, rounding, screened_at, None
+    return new_tuple(Evaluation, fields)
 
 
 cdef class View:
-    """`passes` counts all that it has read. It `can_extend` a Hessian by further lines."""
+    """`passes` counts all that it has read. It `can_extend` a Hessian by further lines. It
+    `always_takes_all` entries as members if their lines cost nothing, and most may be wanted."""
 
     def __init__(self, rows):
         self.rows, self.hessians = rows, Hessians(rows)

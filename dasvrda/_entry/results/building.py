@@ -46,7 +46,9 @@ class ResultBuilder:
         if self.is_sparse:
             coef = self._sparse_row(coef) if n_outputs == 1 else scipy.sparse.csr_array(coef)
         history, steps = outcome.tables(n_features)
-        result = Result(
+        return attach(
+            object.__new__(Result),  # a frozen class's constructor would show in a small fit
+            self.context,
             coef=coef,
             intercept=intercepts if n_outputs > 1 else float(intercepts[0]),
             objective=outcome.point.objective,
@@ -55,8 +57,8 @@ class ResultBuilder:
             stop_reason=outcome.stop_reason,
             n_passes=outcome.history.passes,
             history=history,
+            steps=steps,
         )
-        return attach(result, self.context, steps=steps)
 
     def _sparse_row(self, coef: Floats) -> Any:
         """SciPy's constructor would take as long over its checks as a small fit takes."""

@@ -34,7 +34,7 @@ cdef class GroupMembers(Members):
         """A group's strength counts only for a feature that has the group to itself."""
         group_of, starts = np.asarray(self.group_of), np.asarray(self.groups.starts)
         alone = np.where(np.diff(starts) == 1, self.groups.strengths, 0.0)
-        return self.terms[:, 0] + alone[group_of]
+        return np.asarray(self.terms)[:, 0] + alone[group_of]
 
     cdef Model new_model(self):
         return GroupModel()

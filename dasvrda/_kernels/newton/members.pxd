@@ -12,7 +12,7 @@ cdef class Members:
     cdef signed char[::1] is_member
     cdef int64_t[::1] found
     cdef double[::1] ratios
-    cdef object terms
+    cdef const double[:, ::1] terms
 
     cdef Model new_model(self)
     cdef int clear(self) except -1

@@ -24,7 +24,7 @@ cdef class Members:
 
     def thresholds(self):
         """For each feature, or for all, a norm of its gradient up to which it stays at zero."""
-        return np.ascontiguousarray(self.terms[:, 0])
+        return np.asarray(self.terms)[:, 0].copy()
 
     cdef Model new_model(self):
         return Model()
@@ -42,14 +42,13 @@ cdef class Members:
     ) noexcept:
         """List the other entries whose gradient is over the share `near` of its threshold, each
         with that ratio. Return how many are over the threshold, or are not zero."""
-        cdef const double[:, ::1] terms = self.terms
         cdef Py_ssize_t first, e = 0, n_over = 0
-        cdef Py_ssize_t run, length = self.n_penalised // terms.shape[0]
+        cdef Py_ssize_t run, length = self.n_penalised // self.terms.shape[0]
         cdef Term term
         cdef double least, ratio
         self.n_found = 0
-        for run in range(terms.shape[0] if self.size < self.n_entries else 0):
-            term, first = (<const Term*>&terms[run, 0])[0], run * length
+        for run in range(self.terms.shape[0] if self.size < self.n_entries else 0):
+            term, first = (<const Term*>&self.terms[run, 0])[0], run * length
             # Under a ridge, an entry with no slope at all is that of an empty column.
             least = near * scale * term.l1 + (DBL_MIN if term.l2 > 0 else 0)
             for e in range(first, first + length):
@@ -118,12 +117,12 @@ cdef class Members:
 
 
 cdef double[:, ::1] terms_from(Members members, Py_ssize_t first):
-    cdef const double[:, ::1] table = members.terms
     cdef double[:, ::1] terms = np.empty((members.size - first, 4))
     cdef Term* term = <Term*>&terms[0, 0]
-    cdef Py_ssize_t k, entry
+    cdef Py_ssize_t k, entry, row, varies = members.terms.shape[0] > 1
     for k in range(terms.shape[0]):
         entry, term[k] = members.at[first + k], Term(0, 0, -INFINITY, INFINITY)
         if entry < members.n_penalised:
-            term[k] = (<const Term*>&table[entry // members.K * (table.shape[0] > 1), 0])[0]
+            row = entry // members.K * varies
+            term[k] = (<const Term*>&members.terms[row, 0])[0]
     return terms

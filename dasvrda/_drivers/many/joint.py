@@ -8,7 +8,6 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from dasvrda._drivers.history import History
-from dasvrda._drivers.many.ridge_targets import Proposals
 from dasvrda._drivers.problem import Point, Problem
 from dasvrda._drivers.state import State
 from dasvrda._drivers.stopping.tolerance import Tolerance
@@ -74,20 +73,18 @@ class Joint:
         place, tolerance, _ = self.members[output]
         return State(*self._part([output], self.penalties.of_one(place)), tolerance)
 
-    def states_without_rows(self, proposals: Proposals | None = None) -> Iterator[State]:
+    def states_without_rows(self, point: Point) -> Iterator[State]:
         """Of a squared loss, for which a value and a gradient are nearly always enough."""
-        joint, point, layout = self.problem, self.point, self.problem.layout
+        joint, of_pass, layout = self.problem, self.point.evaluation, self.problem.layout
         layout = layout.changed(loss=replace(layout.loss, n_outputs=1))
-        if proposals is None:
-            losses = joint.rows.losses_of_outputs(point.evaluation).tolist()
-            roundings = [0.0] * len(losses)
-        else:
-            losses, roundings = proposals.losses.tolist(), proposals.roundings.tolist()
-        source = proposals or point
-        xs, gradients = (array.T.copy()[:, :, None] for array in (source.x, source.gradient))
+        losses, roundings = point.evaluation.of_outputs or (
+            joint.rows.losses_of_outputs(point.evaluation),
+            np.zeros(len(self.members)),
+        )
+        xs, gradients = (array.T.copy()[:, :, None] for array in (point.x, point.gradient))
 
         def rows_of(output: int) -> Rows:
-            return joint.rows.take_outputs(np.array([output]), point.evaluation)[0]
+            return joint.rows.take_outputs(np.array([output]), of_pass)[0]
 
         for output, member in enumerate(self.members):
             rows = deferred_rows(layout, partial(rows_of, output))
