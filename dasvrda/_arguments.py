@@ -70,8 +70,9 @@ def one_of(name: str, value: object, choices: Collection[str]) -> None:
         raise ValueError(f"unknown {name} {value!r}: choose from {', '.join(map(repr, choices))}")
 
 
-def real_array(name: str, values: object) -> NDArray[Any]:
-    """An array of any real type, copied only if it was not one."""
+def real_array(name: str, values: object, remedy: str = "") -> NDArray[Any]:
+    """An array of any real type, copied only if it was not one. The `remedy` ends the error for
+    values that are no numbers at all."""
     if type(values) is np.ndarray and values.dtype.kind in "biuf":
         return values
     if scipy.sparse.issparse(values):
@@ -86,14 +87,15 @@ def real_array(name: str, values: object) -> NDArray[Any]:
     if array.dtype == object:
         for entry in dict(zip(map(type, array.flat), array.flat, strict=True)).values():
             if not isinstance(entry, numbers.Real | np.bool_):
-                raise TypeError(f"{name} must hold real numbers, but holds {entry!r}")
+                raise TypeError(f"{name} must hold real numbers, but holds {entry!r}{remedy}")
         try:
             return array.astype(np.float64)
         except OverflowError:
             raise ValueError(f"{name} holds an integer too large for a float") from None
     if array.dtype.kind not in "biuf":
         kind = {"c": "complex values", "U": "text", "S": "text"}.get(array.dtype.kind, array.dtype)
-        raise ValueError(f"{name} must hold real numbers, not {kind}")
+        remedy = "" if array.dtype.kind == "c" else remedy
+        raise ValueError(f"{name} must hold real numbers, not {kind}{remedy}")
     return array
 
 

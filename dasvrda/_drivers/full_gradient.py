@@ -29,7 +29,7 @@ KIND = "full_gradient"
 def is_prox_the_main_cost(problem: Problem) -> bool:
     """Never so for an elastic net, which stages apply lazily; nor on Dask, where a pass is a round
     trip."""
-    layout, penalty = problem.layout, problem.unit
+    layout, penalty = problem.layout, problem.unit_penalty
     if (penalty.is_built_in and penalty.is_separable) or not layout.is_in_memory:
         return False
     of_rows = layout.n_rows * costs.cost_of_row(layout, "sweep")
@@ -57,7 +57,9 @@ class FullGradient(Step):
     def cost(self, state: State) -> float:
         problem = state.problem
         of_pass = problem.cost_of_pass - tuning.PER_PASS + tuning.PER_ITERATION
-        return self._run_length() * (of_pass + costs.cost_of_prox(problem.layout, problem.unit))
+        return self._run_length() * (
+            of_pass + costs.cost_of_prox(problem.layout, problem.unit_penalty)
+        )
 
     def take(self, state: State) -> Report | None:
         n_iterations = int(min(self._run_length(), state.spare_passes))
@@ -89,7 +91,9 @@ class FullGradient(Step):
         greatest = float(squares.max(initial=0)) or 1.0
         steps = np.full(1, 1 / greatest)
         if self.method.feature_steps:
-            steps = problem.unit.tie_steps(1 / np.where(squares > 1e-300, squares, greatest))
+            steps = problem.unit_penalty.tie_steps(
+                1 / np.where(squares > 1e-300, squares, greatest)
+            )
         is_uniform = steps.max() <= tuning.UNIFORM_STEPS * steps.min()
         self.feature_steps = (steps.min(keepdims=True) if is_uniform else steps)[:, None]
         self.steps = layout.zeros() + 1  # the intercept's column is all ones

@@ -42,7 +42,7 @@ def best_shift(frozen: Rows) -> Floats:
         if not gain > tuning.EXACT_GAIN * abs(current.loss):
             break
         last_gain = gain
-        found = _search_line(frozen, shift, direction, current)
+        found = _bracket_shift(frozen, shift, direction, current)
         if found is None:
             break
         shift, current = found
@@ -60,10 +60,11 @@ def _newton_direction(current: Evaluation, hessian: Floats | None, is_coupled: b
     return minimise_quadratic(hessian, gradient[0], np.zeros(gradient.size), NO_PENALTY, 0)[0][None]
 
 
-def _search_line(
+def _bracket_shift(
     frozen: Rows, shift: Floats, direction: Floats, start: Evaluation
 ) -> tuple[Floats, Evaluation] | None:
-    """A point on the line where the slope has halved; None if rounding hides any."""
+    """A point on the line where the slope has halved; None if rounding hides any. Unlike a Newton
+    step's line search it may also go further, as a far intercept lies on a flat tail."""
     first_slope = inner(start.gradient, direction)
     too_short, too_long, length = 0.0, math.inf, 1.0
     # At rounding level the slope jumps about, and searching on is of no use.

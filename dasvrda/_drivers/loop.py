@@ -4,7 +4,7 @@ Its only caller is `Solver`, in `solver.py`. A `solve` uses that once, `paths/` 
 `many/` for each problem or group of problems.
 """
 
-from dasvrda._drivers.features.feature_choice import Features
+from dasvrda._drivers.features.feature_choice import FeatureChooser
 from dasvrda._drivers.history import History
 from dasvrda._drivers.stages.step_size import check_divergence
 from dasvrda._drivers.state import State
@@ -12,13 +12,13 @@ from dasvrda._drivers.stopping.monitor import Monitor
 from dasvrda._drivers.stopping.outcome import Outcome
 
 
-def minimise(features: Features, state: State, history: History) -> Outcome:
+def minimise(chooser: FeatureChooser, state: State, history: History) -> Outcome:
     """Take steps until the monitor gives a reason to stop.
 
-    The `state` must be on all features, and is changed in place. `features` chooses the working
+    The `state` must be on all features, and is changed in place. The `chooser` makes the working
     sets, and keeps what earlier scales have set up.
     """
-    goes_straight_on = features.begin(state, history)
+    goes_straight_on = chooser.begin(state, history)
     monitor = Monitor(state, history)
     if not goes_straight_on:  # else the start is the last scale's answer, which needs no check
         monitor.check_start(state)
@@ -27,17 +27,17 @@ def minimise(features: Features, state: State, history: History) -> Outcome:
     # An objective above this, or NaN, is a sign of divergence.
     ceiling = max(state.tolerance.at_zero, state.point.objective) + 2 * state.tolerance.at_zero
     while monitor.stop_reason is None:
-        _take_one_step(features, monitor, state, history, ceiling)
+        _take_one_step(chooser, monitor, state, history, ceiling)
     outcome = monitor.outcome()
-    features.remember(monitor.problem.scale, outcome.point)
+    chooser.remember(monitor.problem.scale, outcome.point)
     return outcome
 
 
 def _take_one_step(
-    features: Features, monitor: Monitor, state: State, history: History, ceiling: float
+    chooser: FeatureChooser, monitor: Monitor, state: State, history: History, ceiling: float
 ) -> None:
     # This may move the state to another working set. Each set has a schedule of its own.
-    schedule = features.choose(state, monitor.finding, history)
+    schedule = chooser.choose(state, monitor.finding, history)
     step = schedule.choose(state)  # a stage, a Newton step or a full-gradient step
     if not step.accepts(state.point):
         history.make_full_pass(state)
@@ -46,7 +46,7 @@ def _take_one_step(
         monitor.give_up(state, "max_passes")
         return
     if not report.point.objective <= ceiling:
-        check_divergence(report.point.objective, ceiling, features.steps.method.step_size)
+        check_divergence(report.point.objective, ceiling, chooser.steps.method.step_size)
     history.book(report.passes)
     state.advance(report)
     monitor.assess(state, step, report)  # estimate the error, and check it if that is due

@@ -10,7 +10,7 @@ cdef double* numbers_of(array, Py_ssize_t size) except? NULL
 cdef class Point:
     cdef readonly object x, evaluation, gradient
     cdef readonly double loss, penalty, objective, curvature, rounding, screened_at
-    cdef readonly bint is_rough, is_partial
+    cdef readonly bint is_rough, lacks_full_pass
     # x and the gradient, flat: entry j K + c is output c of feature j, and the intercept is last.
     cdef double* entries
     cdef double* slopes
@@ -18,7 +18,7 @@ cdef class Point:
 
 @cython.final
 cdef class Problem:
-    cdef readonly object rows, layout, unit, features, controls
+    cdef readonly object rows, layout, unit_penalty, features, controls
     cdef readonly double scale, cost_of_pass
     cdef readonly Py_ssize_t size, n_penalised, n_features
     cdef readonly bint has_gap, has_intercept, has_built_in_loss, is_quadratic

@@ -13,14 +13,14 @@ class Point:
     rounding: float
     screened_at: float
     is_rough: bool
-    is_partial: bool
+    lacks_full_pass: bool
     @property
-    def is_complete(self) -> bool: ...
+    def has_exact_pass(self) -> bool: ...
 
 class Problem:
     rows: Rows
     layout: Layout
-    unit: PenaltyModel
+    unit_penalty: PenaltyModel
     features: slice
     controls: Flags | None
     scale: float
@@ -34,7 +34,7 @@ class Problem:
     is_quadratic: bool
     is_nonnegative: bool
     makes_zeros: bool
-    def __init__(self, rows: Rows, unit: PenaltyModel, scale: float = 1) -> None: ...
+    def __init__(self, rows: Rows, unit_penalty: PenaltyModel, scale: float = 1) -> None: ...
     def at_scale(self, scale: float) -> Problem: ...
     @property
     def penalty(self) -> PenaltyModel: ...

@@ -30,39 +30,41 @@ cdef class Point:
     """Made by a `Problem`.
 
     `curvature` is the rows' mean, safe to divide by. `rounding` is about how far rounding can have
-    moved the objective. A point `is_partial` if it did not come from a full pass over the rows.
+    moved the objective. A point `lacks_full_pass` if it came from a Gram matrix, or from a pass
+    that skipped columns. It `is_rough` if it was summed in single precision.
     """
 
     @property
-    def is_complete(self):
-        return not (self.is_partial or self.is_rough)
+    def has_exact_pass(self):
+        return not (self.lacks_full_pass or self.is_rough)
 
 
 @cython.final
 cdef class Problem:
-    """`unit` is the penalty R, and `penalty` is `scale` times that.
+    """`unit_penalty` is the penalty R, and `penalty` is `scale` times that.
 
     `features` is the slice of x's rows that leaves out the intercept. `controls` flags the features
     that R leaves free, and is None if there are none.
     """
 
-    def __init__(self, rows, unit, double scale=1):
+    def __init__(self, rows, unit_penalty, double scale=1):
         layout = rows.layout
         loss, n_features = layout.loss, layout.n_features
-        self.rows, self.layout, self.unit, self.scale = rows, layout, unit, scale
+        self.rows, self.layout, self.unit_penalty, self.scale = rows, layout, unit_penalty, scale
         self.features, self.has_intercept = slice(n_features), layout.has_intercept
         self.n_features, self.n_penalised = n_features, n_features * loss.n_outputs
         self.size = self.n_penalised + self.has_intercept * loss.n_outputs
-        self.kernel, self.makes_zeros = unit.compiled, unit.makes_zeros
-        self.controls = None if unit.has_gap else unpenalised_features(unit, layout)
-        self.has_gap = unit.has_gap and loss.has_conjugate
+        self.kernel, self.makes_zeros = unit_penalty.compiled, unit_penalty.makes_zeros
+        self.controls = None if unit_penalty.has_gap else unpenalised_features(unit_penalty, layout)
+        self.has_gap = unit_penalty.has_gap and loss.has_conjugate
         self.has_built_in_loss, self.is_quadratic = loss.is_built_in, loss.is_quadratic
-        self.is_nonnegative = self.has_built_in_loss and unit.is_built_in
+        self.is_nonnegative = self.has_built_in_loss and unit_penalty.is_built_in
         self.cost_of_pass = cost_of_pass(layout)
 
     cpdef Problem at_scale(self, double scale):
         cdef Problem other = Problem.__new__(Problem)
-        other.rows, other.layout, other.unit, other.scale = self.rows, self.layout, self.unit, scale
+        other.rows, other.layout = self.rows, self.layout
+        other.unit_penalty, other.scale = self.unit_penalty, scale
         other.features, other.has_intercept = self.features, self.has_intercept
         other.n_features, other.n_penalised = self.n_features, self.n_penalised
         other.size = self.size
@@ -75,7 +77,8 @@ cdef class Problem:
     @property
     def penalty(self):
         if self.scaled_penalty is None:
-            self.scaled_penalty = self.unit if self.scale == 1 else self.unit.scaled(self.scale)
+            unit = self.unit_penalty
+            self.scaled_penalty = unit if self.scale == 1 else unit.scaled(self.scale)
         return self.scaled_penalty
 
     cpdef Point point(self, x, evaluation):
@@ -88,7 +91,7 @@ cdef class Problem:
         ) = evaluation
         point.entries = numbers_of(x, self.size)
         point.slopes = numbers_of(point.gradient, self.size)
-        point.is_partial = terms is None or point.screened_at > 0
+        point.lacks_full_pass = terms is None or point.screened_at > 0
         point.curvature = max(curvature, 1e-100)
         point.penalty = self.scale * self.kernel.value(point.entries)
         point.objective = point.loss + point.penalty
@@ -110,14 +113,14 @@ cdef class Problem:
         """
         if self.layout.loss.couples_outputs:
             coefficients, intercept = x[self.features], x[self.features.stop:]
-            coefficients -= self.unit.least_shift(coefficients)[:, None]
+            coefficients -= self.unit_penalty.least_shift(coefficients)[:, None]
             intercept -= intercept.mean(axis=1, keepdims=True)
         return self.project(x)
 
     def project(self, x):
         """In place: an average of feasible points can be outside by a rounding."""
         coefficients = x[self.features]
-        projected = self.unit.project(coefficients)
+        projected = self.unit_penalty.project(coefficients)
         if projected is not coefficients:
             coefficients[:] = projected
         return x

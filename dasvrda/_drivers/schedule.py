@@ -67,7 +67,8 @@ class Schedule:
         self.n_in_a_row = 0
 
     def choose(self, state: State) -> Step:
-        """The first Newton step in the queue whose account covers its price; or else a stage."""
+        """The first Newton step in the queue whose account covers its price; or else a stage.
+        Pricing a step plans it, and asking again at the same point costs nothing more."""
         if (self.stage_first and state.last is None) or state.spare_passes < 2:
             return self.stages
         foreseen = 0.0

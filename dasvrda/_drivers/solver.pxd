@@ -1,6 +1,6 @@
 cimport cython
 
-from dasvrda._drivers.features.feature_choice cimport Features
+from dasvrda._drivers.features.feature_choice cimport FeatureChooser
 from dasvrda._drivers.history cimport History
 from dasvrda._drivers.state cimport State
 from dasvrda._drivers.stopping.outcome cimport Outcome
@@ -13,7 +13,7 @@ cdef class Solver:
     cdef object method, randomness, view, merging
     cdef Py_ssize_t n_scales
     cdef bint newton_only
-    cdef Features features
+    cdef FeatureChooser chooser
     cdef double last_scale
 
     @cython.locals(outcome=Outcome)

@@ -4,7 +4,7 @@ from functools import partial
 from math import inf
 
 from dasvrda._drivers import tuning
-from dasvrda._drivers.features.feature_choice import Features
+from dasvrda._drivers.features.feature_choice import FeatureChooser
 from dasvrda._drivers.features.merging import Merging
 from dasvrda._drivers.history import History
 from dasvrda._drivers.loop import minimise
@@ -40,41 +40,41 @@ class Solver:
         self.n_scales = n_scales
         self.view = view
         self.newton_only = newton_only
-        self.features: Features | None = None
+        self.chooser: FeatureChooser | None = None
         self.merging: Merging | None = None
         self.last_scale = inf
 
     def solve(self, state: State, history: History) -> Outcome:
         """The first `state` must have an exact intercept, and unless there is a view, a full pass.
         A caller that holds no other reference to its point lets the loop free that."""
-        # `features` is None at the first scale, which sets up what the later ones use again.
-        if self.features is None and self.view is None and self.method.working_set:
+        # `chooser` is None at the first scale, which sets up what the later ones use again.
+        if self.chooser is None and self.view is None and self.method.working_set:
             self.merging = Merging.of(state.problem)
         if self.merging is not None:
             self.merging.restrict(state)
         on_the_way = self._scales_on_the_way(state)
-        if self.features is None:
-            self.features = self._set_up(state, len(on_the_way))
+        if self.chooser is None:
+            self.chooser = self._set_up(state, len(on_the_way))
         if on_the_way:
-            self._approach(self.features, state, on_the_way, history)
+            self._approach(self.chooser, state, on_the_way, history)
         self.last_scale = state.problem.scale
-        outcome = minimise(self.features, state, history)
+        outcome = minimise(self.chooser, state, history)
         if self.merging is not None:
             outcome.point = self.merging.embed(outcome.point)
         return outcome
 
     def _scales_on_the_way(self, state: State) -> list[float]:
         """The stronger penalties through which to approach this one; usually none."""
-        has_warm_start = self.last_scale < tuning.LEAST_DENSE_LEVEL * state.problem.scale
+        has_warm_start = self.last_scale < tuning.WARM_START_RATIO * state.problem.scale
         if has_warm_start or self.view is not None or not self.method.working_set:
             return []
         if sets_stages(self.method):
             return []
         return scales_on_the_way(state.problem, state.point, state.tolerance.at_zero)
 
-    def _set_up(self, state: State, n_on_the_way: int) -> Features:
-        """Decide whether the schedule gets savings, with which Newton steps come first. A fit at
-        one scale, with none on the way, has them only if it has a view or is `newton_only`."""
+    def _set_up(self, state: State, n_on_the_way: int) -> FeatureChooser:
+        """Build the steps. On a path, or with a view, Newton steps get a budget in advance (the
+        `Savings`), so that they run before any stage does."""
         problem, view, savings = state.problem, self.view, None
         newton_solver = partial(Solver, self.method, self.randomness, newton_only=True)
         steps = Steps(self.method, self.randomness, problem.layout.loss, newton_solver)
@@ -87,25 +87,25 @@ class Solver:
             # A cold start is far from its answer, and only a Gram matrix makes that cheap.
             n_waiting = 0 if isinstance(view, ByGram) else 1
             savings = Savings(first_passes=tuning.PASSES_PER_RUN, n_waiting=n_waiting)
-        return Features(steps, problem, view, savings)
+        return FeatureChooser(steps, problem, view, savings)
 
     def _approach(
-        self, features: Features, state: State, scales: list[float], history: History
+        self, chooser: FeatureChooser, state: State, scales: list[float], history: History
     ) -> None:
         """Move the state through loose solutions at these scales, for up to half of the passes."""
         problem = state.problem
         tolerance = state.tolerance
-        loose = tolerance.changed(max(tolerance.tol, tuning.LEVEL_TOL), tolerance.at_zero)
-        loose.accepts_prediction = True
         most_passes = history.passes + history.spare_passes() / 2
         for scale in scales:
             if history.passes + 2 >= most_passes or history.is_interrupted:
                 break
             stronger = problem.at_scale(scale)
             own = History(most_passes - history.passes, None, history.began)
-            state.tolerance = loose
+            tol = tuning.LEVEL_TOL_BY_NEWTON if chooser.is_on_savings() else tuning.LEVEL_TOL
+            state.tolerance = tolerance.changed(max(tolerance.tol, tol), tolerance.at_zero)
+            state.tolerance.is_on_path = True
             state.restart(stronger, stronger.same_point(state.point), None)
-            point = problem.same_point(minimise(features, state, own).point)
+            point = problem.same_point(minimise(chooser, state, own).point)
             state.tolerance = tolerance
             state.restart(problem, point, None)
             history.book(own.passes)

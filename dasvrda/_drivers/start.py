@@ -46,7 +46,7 @@ def first_points(problem: Problem, init: Floats | None, *, may_drop: bool) -> St
     point, frozen = with_exact_intercept(problem, x, rows.freeze(x)), rows.freeze(zero)
     shift = best_shift(frozen) if problem.has_intercept else frozen.layout.zeros()
     zero[problem.features.stop :] = shift
-    null = Null(zero, frozen.evaluate(shift), problem.unit.value(zero[problem.features]))
+    null = Null(zero, frozen.evaluate(shift), problem.unit_penalty.value(zero[problem.features]))
     _require_finite(null.evaluation.loss, null.penalty, null.evaluation.gradient, "at coef = 0")
     at_zero = abs(null.evaluation.loss + problem.scale * null.penalty)
     if may_drop and not point.loss <= tuning.HOPELESS_START * at_zero:

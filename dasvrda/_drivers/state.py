@@ -43,7 +43,7 @@ class State:
         self.shortfall = inf
         #: Whether all is done but for a gain that flat directions hide from the stages.
         self.has_hidden_gain = False
-        # `Features` sets the next two when a round begins.
+        # `FeatureChooser` sets the next two when a round begins.
         #: Whether the working set is known to be the right one, so that solving it exactly pays.
         self.is_final = False
         #: A round ends when a step gains less than this share of what the round has.
@@ -85,7 +85,7 @@ class Step:
 
     def accepts(self, point: Point) -> bool:
         """Whether it can start there. If not, the loop first makes a full pass."""
-        return not (point.is_partial or point.is_rough)
+        return point.has_exact_pass
 
     def settle_controls(self, certificate: Certificate) -> bool:
         """Tell the certificate of the step's own point what the controls could still gain, if the

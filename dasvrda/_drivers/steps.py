@@ -66,7 +66,7 @@ class Steps:
                 steps.append(RowSpaceNewton(self.new_solver()))
             if (for_ridge := ridge_step_for(problem)) is not None:
                 steps.append(for_ridge)
-        if isinstance(problem.unit, SelectingPenalty):
+        if isinstance(problem.unit_penalty, SelectingPenalty):
             steps += [FactorisedNewton(view), ConjugateNewton()]
         return [*steps, DriftNewton()] if may_drift(problem) else steps
 

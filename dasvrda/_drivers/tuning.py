@@ -25,8 +25,6 @@ MANY_COEFFICIENTS, WIDE_COPY_SHARE = 100_000, 1.5
 #: A round ends when a step gains this share of what the round has: if the set is known to lack
 #: features, and if it lacked none when it was chosen. (measured)
 ROUND_SHARE_LACKING, ROUND_SHARE_COMPLETE = 0.25, 0.03
-#: Along a path, the features' steps are chosen again when λ2 has shrunk so far. (limit)
-STALE_RIDGE = 30.0
 #: A coefficient costs a fit the time and memory of copying so many entries of X. (measured)
 ENTRIES_PER_COEFFICIENT = 12.0
 #: Columns are merged only if X has about so many entries, and loses this share of them. (measured)
@@ -53,8 +51,10 @@ LEAST_DENSE_LEVEL = 3.0
 ROWS_TO_SEPARATE, LEAST_LEVEL_TO_SEPARATE = 10.0, 300.0
 #: Beyond this the penalty is as good as none. (rounding)
 GREATEST_LEVEL = 1e12
-#: The tolerance of each. (timed)
-LEVEL_TOL = 1e-4
+#: The tolerance of each. Newton steps gain digits cheaply, and need the right support. (timed)
+LEVEL_TOL, LEVEL_TOL_BY_NEWTON = 1e-4, 1e-6
+#: A scale within this factor of the last one needs no levels between them. (limit)
+WARM_START_RATIO = 3.0
 
 # Stopping.
 #: After a check that failed, the estimate must be this much smaller for the next. (measured)
@@ -76,9 +76,6 @@ REST_STEPS, REST_SHARE = 3, 1e-3
 #: If the gradient is then still large, or the rows may separate, a Newton step may promise only
 #: this share of the goal: a tail of the loss ends the step early, and can hide more. (limit)
 TAIL_SHARE = 1e-4
-#: While it promises more than this share of the objective, the rows may yet separate: a step sees
-#: nothing beyond a hinge's next kink. (limit)
-SETTLED_SHARE = 1e-3
 #: A gradient is exact to about so many roundings. (rounding)
 GRADIENT_ROUNDINGS = 30.0
 #: A penalty this faint beside its column's curvature may drown in the gradient's error. (rounding)

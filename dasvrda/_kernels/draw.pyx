@@ -26,13 +26,13 @@ ctypedef struct Sums:
     char padding[CACHE_LINE]
 
 
-def weigh_rows(population, double slope, double floor, double base):
+def weigh_rows(rows, int n_parts, double slope, double floor, double base):
     """Each row's mass w_i L_i and importance L̄ / L_i, and L̄ = Σ w_i L_i.
 
     L_i = (slope · curvature_i + floor · mean curvature + base) · squared_norm_i.
     """
     cdef Weighing job = Weighing()
-    job.weights, job.squared_norms, job.curvatures, job.n_parts = population
+    (job.weights, job.squared_norms, job.curvatures), job.n_parts = rows, n_parts
     job.slope, job.floor, job.base = slope, floor, base
     masses, importances = buffers.empty(job.weights.shape[0]), buffers.empty(job.weights.shape[0])
     job.masses, job.importances = masses, importances

@@ -44,8 +44,9 @@ class Layout:
     centre: Centre | None = None
     #: Whether a sample's columns can be cut into parts for threads.
     can_cut: bool = False
-    #: The most rows that a stage should draw. It is set only on Dask, where drawing is dear, and
-    #: the drivers also take it as the sign that each pass is a round trip.
+    #: If not, a pass is a round trip to workers, and drawing is dear.
+    is_in_memory: bool = True
+    #: The most rows that a stage should draw, if there is a limit.
     most_draws: int | None = None
     #: The mean squared length of the rows, over the square of their mean length.
     row_spread: float = 1.0
@@ -66,11 +67,6 @@ class Layout:
         vars(other).update(vars(self), **fields)
         other.__post_init__()
         return other
-
-    @property
-    def is_in_memory(self) -> bool:
-        """If not, a pass is a round trip to workers, and drawing is dear."""
-        return self.most_draws is None
 
     @property
     def is_dense(self) -> bool:

@@ -69,7 +69,8 @@ class Curvature(NamedTuple):
 
 @dataclass
 class Store:
-    """What rows keep if they are shared by many fits, which have the same weights and centre."""
+    """What rows keep for later. Most is kept only if they are shared by many fits, which then
+    have the same weights and centre."""
 
     is_shared: bool = False
     gram: Floats | None = None

@@ -33,7 +33,8 @@ class Quadratic(NamedTuple):
         return Quadratic(*map(add, self, other))  # type: ignore[arg-type]
 
 
-def quadratic_of(rows: MemoryRows, subset: Indices, x: Floats, n_threads: int) -> Quadratic:
+def quadratic_of(rows: MemoryRows, subset: Indices | None, x: Floats, n_threads: int) -> Quadratic:
+    """None stands for all rows."""
     total = None
     for piece in _pieces_of_rows(rows, subset, n_threads):
         layout, weights = piece.layout, piece.responses.weights
@@ -51,23 +52,24 @@ def quadratic_of(rows: MemoryRows, subset: Indices, x: Floats, n_threads: int) -
     return total
 
 
-def _pieces_of_rows(rows: MemoryRows, subset: Indices, n_threads: int) -> Iterator[MemoryRows]:
-    for matrix, responses in _pieces(rows.matrix, rows.responses, subset, rows.layout.n_rows):
+def _pieces_of_rows(
+    rows: MemoryRows, subset: Indices | None, n_threads: int
+) -> Iterator[MemoryRows]:
+    if subset is None:
+        yield MemoryRows(rows.matrix, rows.responses, rows.layout)
+        return
+    size = COPIED_NUMBERS * rows.matrix.n_rows // max(rows.matrix.n_stored, 1) + 1
+    size, (targets, weights, offsets) = min(size, rows.layout.n_rows), rows.responses
+    for first in range(0, len(subset), size):
+        some = subset[first : first + size]
+        matrix = take_rows(rows.matrix, some)
+        responses = Responses(
+            targets[some], weights[some], None if offsets is None else offsets[some]
+        )
         layout = rows.layout.changed(
-            n_rows=matrix.n_rows, n_stored=matrix.n_stored, n_threads=n_threads
+            n_rows=len(some), n_stored=matrix.n_stored, n_threads=n_threads
         )
         yield MemoryRows(matrix, responses, layout)
-
-
-def _pieces(
-    matrix: Matrix, responses: Responses, subset: Indices, most_rows: int
-) -> Iterator[tuple[Matrix, Responses]]:
-    size = min(most_rows, COPIED_NUMBERS * matrix.n_rows // max(matrix.n_stored, 1) + 1)
-    targets, weights, offsets = responses
-    for first in range(0, len(subset), size):
-        rows = subset[first : first + size]
-        own_offsets = None if offsets is None else offsets[rows]
-        yield take_rows(matrix, rows), Responses(targets[rows], weights[rows], own_offsets)
 
 
 def take_rows(matrix: Matrix, rows: Indices) -> Matrix:

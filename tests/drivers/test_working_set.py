@@ -25,14 +25,14 @@ def spikes(values):
 def test_it_holds_the_support_and_those_over_or_near_their_threshold():
     choice = choose(spikes({3: 2.0, 7: -0.9, 8: 0.1}), x=spikes({100: 1.0}))
     assert choice.features.tolist() == [3, 7, 100]
-    assert choice.is_complete
+    assert choice.lacks_none
 
 
 def test_of_too_many_it_takes_those_that_would_gain_most():
     sizes = np.linspace(10, 1, D)  # for the same slope, a small column gains more
     choice = choose(np.full(D, 2.0), X=X * sizes)
     assert choice.features.tolist() == list(range(D - tuning.FIRST_WORKING_SET, D))
-    assert not choice.is_complete
+    assert not choice.lacks_none
 
 
 def test_a_set_that_lacks_nothing_is_kept():

@@ -38,6 +38,12 @@ def test_tables_that_once_went_wrong(seed):
     assert_solved(table_of(seed))
 
 
+def test_tiny_duals_that_do_not_sum_to_zero_prove_nothing():
+    """A hinge under a faint ridge separates these rows. One of them is left inside the margin, and
+    its pull on the intercept is tiny, but is all there is."""
+    assert set(verdict_on(table_of(44028)).findings) <= {"warned"}
+
+
 @pytest.mark.parametrize("entry", ["path", "solve_many", "Dask"])
 @pytest.mark.parametrize("seed", [1646, 1803, 4361])
 def test_by_other_entries(seed, entry):

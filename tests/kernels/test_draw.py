@@ -26,7 +26,7 @@ def draw(masses, shape, seed, n_parts=2, run=1):
 def test_masses_and_importances(n_rows, rule, n_parts, rng):
     (weights, norms, curvatures), (slope, floor, base) = rng.uniform(0.1, 2, (3, n_rows)), rule
     bounds = (slope * curvatures + floor * np.average(curvatures, weights=weights) + base) * norms
-    masses, importances, total = weigh_rows((weights, norms, curvatures, n_parts), *rule)
+    masses, importances, total = weigh_rows((weights, norms, curvatures), n_parts, *rule)
     assert_close(masses, weights * bounds, 1e-14)
     assert_close(importances * masses / masses.sum(), weights, 1e-14)
     assert total == pytest.approx(masses.sum(), rel=1e-14)

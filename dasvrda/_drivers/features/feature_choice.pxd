@@ -8,7 +8,7 @@ from dasvrda._drivers.stopping.checker cimport Finding
 
 
 @cython.final
-cdef class Features:
+cdef class FeatureChooser:
     cdef readonly object steps
     cdef Problem whole
     cdef Savings savings
@@ -19,10 +19,11 @@ cdef class Features:
     cdef list solutions
 
     cpdef bint begin(self, State state, History history)
+    cpdef bint is_on_savings(self)
     cpdef void remember(self, double scale, Point point)
     cpdef Schedule choose(self, State state, Finding finding, History history)
 
-    cdef bint _has_savings(self, State state)
+    cdef bint _stays_on_savings(self, State state)
     cdef void _take_over(self, State state, Point checked)
     cdef void _begin_round(self, State state, Point point)
     cdef object _choice(self, State state, Point point)

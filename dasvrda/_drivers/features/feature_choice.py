@@ -25,7 +25,7 @@ from dasvrda._drivers.stopping.checker import Finding
 from dasvrda._drivers.views.view import View
 
 
-class Features:
+class FeatureChooser:
     """Moves the state between all features and working sets, and holds a schedule for each.
 
     It serves one `problem` at any scale. A path has `savings`, and may have a `view` of its own.
@@ -54,11 +54,14 @@ class Features:
         if self.savings is not None:
             state.goal = state.tolerance.goal(state.point)
             self.savings.begin_scale(self.on_all, state)
-            if self._has_savings(state):
+            if self._stays_on_savings(state):
                 return len(self.solutions) > 0
         if len(self.solutions) > 0:
             state.point = better_start(state.problem, state.point, self.solutions, history)
         return False
+
+    def is_on_savings(self) -> bool:
+        return self.on_all.is_on_savings
 
     def remember(self, scale: float, point: Point) -> None:
         self.solutions.append((scale, point.x))
@@ -72,31 +75,30 @@ class Features:
         """
         if finding is not None and state.features is None:
             self._take_over(state, finding.point)
-        if self._has_savings(state):
+        if self._stays_on_savings(state):
             return self.on_all
         if finding is not None:
             self._begin_round(state, finding.point)
         elif not self.has_chosen:
-            if state.point.is_partial:
+            if state.point.lacks_full_pass:
                 history.make_full_pass(state)
             self._begin_round(state, state.point)
         return self.on_all if self.on_working is None else self.on_working
 
-    def _has_savings(self, state: State) -> bool:
-        """Whether they cover the next Newton step. If they no longer do, this ends them."""
-        schedule = self.on_all
-        if self.savings is None or not schedule.is_on_savings:
+    def _stays_on_savings(self, state: State) -> bool:
+        """Go on with the savings if they cover the next Newton step, or else end them."""
+        if self.savings is None or not self.is_on_savings():
             return False
-        if schedule.choose(state) is not schedule.stages:
+        if self.on_all.choose(state) is not self.on_all.stages:
             return True
-        self.savings.run_out(schedule)
+        self.savings.run_out(self.on_all)
         return False
 
     def _take_over(self, state: State, checked: Point) -> None:
         """Go on from the checked point if it is worth more: stages lose their momentum by that."""
         is_after_stage = state.last is not None and state.last.kind == "stage"
         is_lower = checked.objective < state.point.objective
-        if state.point.is_partial or (is_lower and not is_after_stage):
+        if state.point.lacks_full_pass or (is_lower and not is_after_stage):
             state.point = checked
 
     def _begin_round(self, state: State, point: Point) -> None:
@@ -136,15 +138,15 @@ class Features:
             return choice
         if working is not None and choice.features is None and self._holds_all():
             return Choice(working.features, True)
-        may_pack = self.may_pack and choice.is_complete and not point.is_partial
+        may_pack = self.may_pack and choice.lacks_none and not point.lacks_full_pass
         is_on_path = self.savings is not None
         if not (may_pack and packing_pays(self.whole, choice.features, state, is_on_path)):
             return choice
         features = np.arange(self.whole.n_features) if choice.features is None else choice.features
-        return Choice(features, is_complete=True, is_packed=True)
+        return Choice(features, lacks_none=True, is_packed=True)
 
     def _wanted(self, point: Point) -> Choice:
-        if not (self.steps.method.working_set and self.whole.makes_zeros) or point.is_partial:
+        if not (self.steps.method.working_set and self.whole.makes_zeros) or point.lacks_full_pass:
             return EVERYTHING
         is_first = self.working is None and not self.has_chosen
         if is_first and self.steps.may_begin_with_newton and needs_no_working_set(self.whole):
@@ -172,6 +174,6 @@ class Features:
             return
         problem = self.working.problem.at_scale(self.whole.scale)
         state.restart(problem, self.working.restrict(problem, point), self.working.features)
-        share = tuning.ROUND_SHARE_COMPLETE if choice.is_complete else tuning.ROUND_SHARE_LACKING
+        share = tuning.ROUND_SHARE_COMPLETE if choice.lacks_none else tuning.ROUND_SHARE_LACKING
         state.spent_share = 0.0 if state.is_final else share
         self.on_working.begin(state)

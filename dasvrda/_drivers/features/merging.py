@@ -23,7 +23,7 @@ class Merging:
     """A copy of the `shared` columns, and for each row one in place of those that only it has."""
 
     def __init__(self, whole: Problem, shared: Indices) -> None:
-        rows, penalty = whole.rows, whole.unit
+        rows, penalty = whole.rows, whole.unit_penalty
         assert isinstance(rows, MemoryRows)
         assert rows.counts_by_part is not None
         layout, weights = rows.layout.restrict(shared), rows.responses.weights
@@ -48,7 +48,7 @@ class Merging:
     @classmethod
     def of(cls, problem: Problem) -> "Merging | None":
         """If it spares more memory than the copy takes. It then spares time too."""
-        rows, penalty, layout = problem.rows, problem.unit, problem.layout
+        rows, penalty, layout = problem.rows, problem.unit_penalty, problem.layout
         if not isinstance(rows, MemoryRows) or rows.matrix.is_dense or not rows.matrix.is_distinct:
             return None
         worth = tuning.ENTRIES_PER_COEFFICIENT * layout.loss.n_outputs

@@ -19,7 +19,7 @@ from dasvrda._types import Flags, Floats, Indices, where_true
 
 class Choice(NamedTuple):
     features: Indices | None  # None for all
-    is_complete: bool  # whether it holds every feature that wants to move
+    lacks_none: bool  # whether it holds every feature that wants to move
     is_packed: bool = False
 
 
@@ -34,7 +34,7 @@ class WorkingSet:
 
     def _hold(self, whole: Problem, features: Indices, rows: Rows) -> None:
         self.features, self.entries = features, _rows_of_x(whole.layout, features)
-        self.problem = Problem(rows, whole.unit.restrict(features))
+        self.problem = Problem(rows, whole.unit_penalty.restrict(features))
 
     def restrict(self, problem: Problem, point: Point) -> Point:
         """A point of the whole problem, as one of this set's `problem` at the same scale."""

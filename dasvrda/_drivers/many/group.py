@@ -15,7 +15,7 @@ from dasvrda._drivers.many.gram_targets import SharedGram, solve_by_gram
 from dasvrda._drivers.many.joint import Joint, Member, Penalties
 from dasvrda._drivers.method import Method, may_begin_with_newton
 from dasvrda._drivers.newton.factorised import FactorisedNewton
-from dasvrda._drivers.newton.ridge import WideRidgeNewton, cost_of_solving, ridge_step_for
+from dasvrda._drivers.newton.ridge import WideRidgeNewton, ridge_step_for
 from dasvrda._drivers.problem import Problem
 from dasvrda._drivers.progress import StopRequest
 from dasvrda._drivers.randomness import Randomness
@@ -154,7 +154,7 @@ class Group:
         outcome = solver.solve(
             State(self.joint.problem, self.joint.point, joint_tolerance), history
         )
-        if not outcome.point.is_partial:  # else it has no rows' terms, which those that stay need
+        if not outcome.point.lacks_full_pass:  # those that stay need the rows' terms
             self.joint.point = outcome.point
         for member in self.joint.members:
             member.history.book(history.passes - passes)
@@ -211,11 +211,9 @@ class Group:
                 and len(features) < tuning.OWN_WORKING_SHARE * layout.n_features
             ):
                 return True
-        if not (self.may_begin_with_newton and isinstance(problem.unit, SelectingPenalty)):
+        if not (self.may_begin_with_newton and isinstance(problem.unit_penalty, SelectingPenalty)):
             return False
         share = self.joint.problem.cost_of_pass / len(self.joint.members)
-        if isinstance(ridge_step_for(problem), WideRidgeNewton):  # on shared products
-            return cost_of_solving(problem, layout.n_rows) < tuning.MOST_SHARED_PASSES * share
         newton = FactorisedNewton(None).cost(state)
         return tuning.NEWTON_STEPS_ALONE * newton < _length_of_round(history) * share
 

@@ -33,6 +33,8 @@ class ConjugateNewton(NewtonStep):
         return max(self.last_passes, least) * state.problem.cost_of_pass
 
     def take(self, state: State) -> Report:
+        """The first may only examine the suspects, and not move. Its `is_converging` then asks
+        the schedule for a real step."""
         suspects = self.suspects
         assert suspects is not None
         if not suspects.are_untried or self.last_passes or state.has_hidden_gain:

@@ -24,7 +24,7 @@ def may_drift(problem: Problem) -> bool:
     layout = problem.layout
     if layout.n_features <= tuning.MOST_COEFFICIENTS or layout.loss.n_outputs > 1:
         return False
-    return problem.makes_zeros and isinstance(problem.unit, ElasticNet)
+    return problem.makes_zeros and isinstance(problem.unit_penalty, ElasticNet)
 
 
 class DriftNewton(NewtonStep):

@@ -86,7 +86,7 @@ cdef class FactorisedNewton(NewtonStep):
     cdef int set_up(self, Problem problem) except -1:
         if self.view is None:
             self.view = view_of_rows(problem.rows)
-        self.members = problem.unit.members(problem.has_intercept)
+        self.members = problem.unit_penalty.members(problem.has_intercept)
         self.model = self.members.new_model()
         self.model.rescale(problem.scale)
         self.is_quadratic, self.most_nonzero = problem.is_quadratic, most_nonzero(problem)
@@ -121,7 +121,7 @@ cdef class FactorisedNewton(NewtonStep):
 
     cdef int follow_trend(self, State state, bint is_own_point) except -1:
         """At a new scale. A quadratic's model is exact without that."""
-        if self.is_quadratic or not state.tolerance.accepts_prediction:
+        if self.is_quadratic or not state.tolerance.is_on_path:
             return 0
         if self.trend is None or not is_own_point:
             self.trend = Trend()
@@ -173,7 +173,7 @@ cdef class FactorisedNewton(NewtonStep):
         self.is_fresh = self.awaits_review = False
 
         # Predicted duals rest on the rows' own curvatures, which an update would leave behind.
-        if self.is_stale or self.is_quadratic or others_want or state.tolerance.accepts_prediction:
+        if self.is_stale or self.is_quadratic or others_want or state.tolerance.is_on_path:
             return 0
         if self.is_whole and self.costs.factor <= tuning.CHEAP_UPDATE * self.costs.hessian:
             self.is_updated |= self.model.learn(self.move, self.change)
@@ -216,7 +216,7 @@ cdef class FactorisedNewton(NewtonStep):
 
     cdef Costs costs_on(self, Problem problem, entries):
         cdef Costs costs = self.view.costs(entries)
-        if problem.unit.has_norms:
+        if problem.unit_penalty.has_norms:
             costs.step += <double>tuning.REFACTORISATIONS * costs.factor
         return costs
 
@@ -310,7 +310,7 @@ cdef class FactorisedNewton(NewtonStep):
         self.terms_before = None
         if self.is_on_trend:
             self.terms_before, report.has_failed = self.trend.weighted_terms(), False
-        elif state.tolerance.accepts_prediction and start.evaluation.terms is not None:
+        elif state.tolerance.is_on_path and start.evaluation.terms is not None:
             self.terms_before = [(1.0, start.evaluation.terms)]
         self.was_on_trend, self.is_on_trend = self.is_on_trend, False
         self.planned_gradient, self.awaits_review = None, self.members.size > 0
@@ -369,7 +369,7 @@ def most_nonzero(Problem problem):
     layout = problem.layout
     n_features = layout.n_features
     if problem.makes_zeros and problem.is_nonnegative and layout.is_in_memory:
-        n_features = min(int(2 * layout.n_rows * problem.unit.nonzeros_per_row), n_features)
+        n_features = min(int(2 * layout.n_rows * problem.unit_penalty.nonzeros_per_row), n_features)
     return n_features * layout.loss.n_outputs
 
 

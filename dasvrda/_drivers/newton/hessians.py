@@ -107,7 +107,7 @@ class Hessians:
         return mask.reshape(self.shape)
 
 
-def cost_of_factor(size: int) -> float:
+def cost_of_factor(size: float) -> float:
     return size**2 * (tuning.PER_HESSIAN_ENTRY + tuning.PER_FACTORED * size)
 
 

@@ -58,7 +58,7 @@ class Model:
             is_least = size <= effort.residual
             if not is_least:
                 move, change, is_least = self._solve(face, residual, precondition, effort)
-                gain, has_left = self._search(face, move, change, effort)
+                gain, has_left = self._project_move(face, move, change, effort)
                 held |= has_left
                 if has_left.any():
                     continue
@@ -132,7 +132,7 @@ class Model:
         beyond = move * np.maximum(1 - face.exits(move)[0], 0)
         return inner(beyond, beyond * self.hessian.rough_diagonal) > gain
 
-    def _search(
+    def _project_move(
         self, face: Face, move: Floats, change: Floats, effort: Effort
     ) -> tuple[float, Flags]:
         """Go along the move, stopping each entry where it leaves the face. Return the gain, and the

@@ -25,10 +25,10 @@ from dasvrda._types import EPSILON, Floats
 def ridge_step_for(problem: Problem) -> "RidgeNewton | None":
     """One target on tall data is left to the factorised steps, which can also prove controls."""
     layout, rows = problem.layout, problem.rows
-    if not (problem.is_quadratic and problem.unit.is_built_in) or problem.makes_zeros:
+    if not (problem.is_quadratic and problem.unit_penalty.is_built_in) or problem.makes_zeros:
         return None
     is_wide = layout.n_rows < min(layout.n_features, tuning.MOST_COEFFICIENTS)
-    if is_wide and problem.unit.is_ridge_by_output and can_multiply_rows(rows):
+    if is_wide and problem.unit_penalty.is_ridge_by_output and can_multiply_rows(rows):
         return WideRidgeNewton()
     if layout.loss.n_outputs > 1 and layout.n_features < tuning.MOST_COEFFICIENTS:
         return TallRidgeNewton()

@@ -33,7 +33,7 @@ def suits_row_space(problem: Problem) -> bool:
     layout = problem.layout
     if 2 * layout.n_rows > layout.n_features or _size(problem) >= tuning.MOST_COEFFICIENTS:
         return False
-    is_ridge = problem.has_built_in_loss and problem.unit.is_plain_ridge
+    is_ridge = problem.has_built_in_loss and problem.unit_penalty.is_plain_ridge
     return is_ridge and not problem.is_quadratic and can_multiply_rows(problem.rows)
 
 
@@ -74,7 +74,7 @@ class RowSpaceNewton(NewtonStep):
         factor = self.factor
         reduced = self.reduced.at_scale(problem.scale)
         tighter = tolerance.changed(tolerance.tol / 10, tolerance.at_zero)
-        tighter.accepts_prediction = False  # as the gap on X will rest on the rows' own derivatives
+        tighter.is_on_path = False  # as the gap on X will rest on the rows' own derivatives
         start = State(reduced, reduced.evaluate(self.x), tighter)
         answer = self.solver.solve(start, History(tuning.PASSES_IN_ROW_SPACE, None, 0.0)).point
         self.x, self.promised = answer.x, state.point.rounding / 2  # which asks for just one trial
@@ -88,7 +88,7 @@ class RowSpaceNewton(NewtonStep):
 
 
 def _reduced(problem: Problem, factor: Floats) -> Problem:
-    rows, penalty, layout = problem.rows, problem.unit, problem.layout
+    rows, penalty, layout = problem.rows, problem.unit_penalty, problem.layout
     assert isinstance(rows, MemoryRows)
     assert isinstance(penalty, SelectingPenalty)
     matrix = dense_matrix(factor.T.copy())

@@ -24,9 +24,9 @@ def scales_on_the_way(problem: Problem, point: Point, at_zero: float) -> list[fl
         return []
     if layout.n_features <= layout.n_rows and not _may_separate(problem):
         return []
-    if not isinstance(problem.unit, SelectingPenalty):
+    if not isinstance(problem.unit_penalty, SelectingPenalty):
         return []
-    if problem.makes_zeros and thresholds_of(problem.unit, layout).any():
+    if problem.makes_zeros and thresholds_of(problem.unit_penalty, layout).any():
         first, step = _first_level(problem, point), tuning.LEVEL_STEP
     elif point.objective > at_zero / 2:  # a better start is not to be given up
         first, step = _first_ridge_level(problem, point), tuning.LEVEL_STEP**2
@@ -40,7 +40,7 @@ def scales_on_the_way(problem: Problem, point: Point, at_zero: float) -> list[fl
 
 def _first_level(problem: Problem, point: Point) -> float:
     """If more features want to move than the rows can tell apart, a level at which few do."""
-    penalty, layout = problem.unit, problem.layout
+    penalty, layout = problem.unit_penalty, problem.layout
     assert isinstance(penalty, SelectingPenalty)
     room, least = layout.n_rows // 2, tuning.LEAST_FIRST_LEVEL
     if layout.is_dense and not needs_no_working_set(problem):

@@ -30,21 +30,21 @@ class Range(NamedTuple):
 
 
 def default_range(
-    unit: Problem, start: Start, tol: float, new_run: Callable[[], tuple[Solver, History]]
+    unit_problem: Problem, start: Start, tol: float, new_run: Callable[[], tuple[Solver, History]]
 ) -> Range:
-    penalty = unit.unit
+    penalty = unit_problem.unit_penalty
     if not isinstance(penalty, SelectingPenalty):
         raise ValueError("scales must be given for a penalty of your own")
-    thresholds = thresholds_of(penalty, unit.layout)
+    thresholds = thresholds_of(penalty, unit_problem.layout)
     if thresholds.any():
-        top, point = _first_selection(unit, thresholds, start, tol, new_run)
+        top, point = _first_selection(unit_problem, thresholds, start, tol, new_run)
         return Range(top, top, point)
     if not penalty.ridge().any():
         raise ValueError("penalty is zero, so there is nothing to scale")
-    ones = np.ones((unit.layout.n_features, unit.layout.loss.n_outputs))
+    ones = np.ones((unit_problem.layout.n_features, unit_problem.layout.loss.n_outputs))
     can_move = (penalty.project(ones * np.inf) > penalty.project(ones * -np.inf))[:, 0]
     top, base = _ridge_range(
-        unit.layout, penalty.ridge() * can_move, start.null.evaluation.curvature
+        unit_problem.layout, penalty.ridge() * can_move, start.null.evaluation.curvature
     )
     return Range(top, base, start.point)
 
@@ -67,7 +67,7 @@ def _ridge_range(layout: Layout, ridge: Floats, curvature: float) -> tuple[float
 
 
 def _first_selection(
-    unit: Problem,
+    unit_problem: Problem,
     thresholds: Floats,
     start: Start,
     tol: float,
@@ -78,16 +78,16 @@ def _first_selection(
     Features without a threshold are fitted first. If they have an L2 term, it depends on the scale
     that we seek, so that is repeated.
     """
-    penalty, features, (point, null, _) = unit.unit, unit.features, start
+    penalty, features, (point, null, _) = unit_problem.unit_penalty, unit_problem.features, start
     assert isinstance(penalty, SelectingPenalty)
     top, needs_fit = 1.0, point.x is not null.x or not thresholds.all()
     for _ in range(30):
         if needs_fit:
-            pinned = Problem(unit.rows, penalty.scaled(top, tuning.PINNING))
+            pinned = Problem(unit_problem.rows, penalty.scaled(top, tuning.PINNING))
             if point.x is not null.x:
                 x = point.x.copy()
                 x[features] = np.where(thresholds[:, None] > 0, null.x[features], x[features])
-                point = with_exact_intercept(pinned, x, unit.rows.freeze(x))
+                point = with_exact_intercept(pinned, x, unit_problem.rows.freeze(x))
             tolerance = tolerance_for(pinned, null, max(tol * 1e-3, 1e-12))
             solver, history = new_run()
             point = solver.solve(State(pinned, pinned.same_point(point), tolerance), history).point

@@ -31,7 +31,7 @@ def better_start(
         reach = math.log(last_scale / problem.scale) / math.log(older_scale / last_scale)
     guess, features = x + (x - older) * reach, problem.features
     guess[x == 0] = 0
-    guess[features] = problem.unit.stop_at_zero(x[features], guess[features])
+    guess[features] = problem.unit_penalty.stop_at_zero(x[features], guess[features])
     guess = problem.make_feasible(guess)
     history.book(1)
     guessed = with_exact_intercept(problem, guess, problem.rows.freeze(guess))

@@ -12,7 +12,7 @@ from dasvrda._drivers.stopping.tolerance cimport Tolerance
 @cython.locals(problem=Problem, point=Point, outcome=Outcome)
 cpdef list follow_path(
     Solver solver,
-    Problem unit,
+    Problem unit_problem,
     Point start,
     null,
     scales,

@@ -16,7 +16,7 @@ from dasvrda._types import Floats
 
 def follow_path(
     solver: Solver,
-    unit: Problem,
+    unit_problem: Problem,
     start: Point,
     null: Null,
     scales: Floats,
@@ -28,18 +28,18 @@ def follow_path(
 ) -> list[str]:
     """Write the `scales` into the `table`, largest first, and return what to warn of.
 
-    `unit` is the problem at scale 1, and `history` is the first scale's. The path ends after a
-    scale at which the callback asks for that, or before one with more than `most_selected`
+    `unit_problem` is the problem at scale 1, and `history` is the first scale's. The path ends
+    after a scale at which the callback asks for that, or before one with more than `most_selected`
     features. `announce` is told each scale's number.
     """
     if tolerance.find_constant is not None:  # find the constant model now, once for all scales
         tolerance.settle(start, np.inf)
-    tolerance.accepts_prediction = len(scales) > 1
+    tolerance.is_on_path = len(scales) > 1
     point, all_scales, warnings = start, scales.tolist(), []
     for number, place in enumerate(np.argsort(-scales, kind="stable").tolist()):
         if announce is not None:
             announce(number)
-        problem = unit.at_scale(all_scales[place])
+        problem = unit_problem.at_scale(all_scales[place])
         if null.penalty:  # bounds keep x from zero, so P₀ depends on the scale
             tolerance = tolerance.changed(tolerance.tol, objective_at_zero(problem, null))
         outcome = solver.solve(State(problem, problem.same_point(point), tolerance), history)

@@ -20,7 +20,7 @@ from dasvrda._drivers.views.by_gram import ByGram, Gram
 from dasvrda._drivers.views.choice import gram_pays
 from dasvrda._kernels.dense import product
 from dasvrda._rows.deferred import deferred_rows
-from dasvrda._rows.interface import Evaluation, Rows
+from dasvrda._rows.interface import Evaluation, Layout, Rows
 from dasvrda._rows.memory import MemoryRows
 from dasvrda._rows.subsets import Quadratic, quadratic_of
 from dasvrda._types import Floats, Indices, where_true
@@ -30,21 +30,20 @@ class RowsNeededError(Exception):
     """The Gram matrix of a subset has not sufficed."""
 
 
-def suits_subset_grams(unit: Problem, n_scales: int, n_kept: int) -> bool:
+def suits_subset_grams(problem: Problem, n_scales: int, n_kept: int) -> bool:
     """So many Gram matrices are kept at once. Together they must be no larger than a few of the
     largest Hessians."""
-    layout = unit.layout
-    if not (
-        isinstance(unit.rows, MemoryRows) and unit.is_nonnegative and layout.loss.n_outputs == 1
-    ):
+    rows, layout, size = problem.rows, problem.layout, problem.size
+    if not (isinstance(rows, MemoryRows) and problem.is_nonnegative and layout.loss.n_outputs == 1):
         return False
-    has_room = n_kept * unit.size**2 <= tuning.MOST_COEFFICIENTS**2 * tuning.FOLDS_OF_LARGEST
-    is_tall = unit.size <= min(layout.n_rows, tuning.MOST_COEFFICIENTS)
-    return has_room and is_tall and gram_pays(unit.rows, n_scales)
+    has_room = n_kept * size**2 <= tuning.MOST_COEFFICIENTS**2 * tuning.FOLDS_OF_LARGEST
+    is_tall = size <= min(layout.n_rows, tuning.MOST_COEFFICIENTS)
+    return has_room and is_tall and gram_pays(rows, n_scales)
 
 
 class Subset(NamedTuple):
-    """Some rows, as the loop sees them. Reading `rows` raises `RowsNeededError`."""
+    """Some rows, as the loop sees them. `rows` has only the layout of all the rows. To read it
+    raises `RowsNeededError`, which ends the fit from within the loop."""
 
     rows: Rows
     view: ByGram
@@ -72,8 +71,7 @@ class SubsetGrams:
     def whole(self) -> Quadratic:
         with self._lock:
             if self._whole is None:
-                layout = self.rows.layout
-                self._whole = self.sums(np.arange(layout.n_rows), layout.n_threads)
+                self._whole = quadratic_of(self.rows, None, self.null.x, self.rows.layout.n_threads)
             return self._whole
 
     def add_up(self, partition: list[Quadratic]) -> None:
@@ -105,7 +103,7 @@ class SubsetGrams:
         sizes = summed.hessian.diagonal() / own.weight
         if not sizes.sum() < math.inf:
             raise RowsNeededError
-        rows, gram = deferred_rows(layout, _refuse), Gram(own.hessian / own.weight, np.sqrt(sizes))
+        rows, gram = _unreadable(layout), Gram(own.hessian / own.weight, np.sqrt(sizes))
         at_anchor = Evaluation(own.loss / own.weight, own.gradient / own.weight, 1.0, None)
         view = ByGram(rows, gram, self.null.x, at_anchor, math.inf, is_for_path=True)
 
@@ -137,5 +135,8 @@ class SubsetGrams:
         return losses / test.weight if is_precise.all() else None
 
 
-def _refuse() -> NoReturn:
-    raise RowsNeededError
+def _unreadable(layout: Layout) -> Rows:
+    def refuse() -> NoReturn:
+        raise RowsNeededError
+
+    return deferred_rows(layout, refuse)

@@ -36,7 +36,6 @@ class Stages(Step):
     def __init__(self, method: Method, control: StepControl, randomness: Randomness) -> None:
         self.method, self.control, self.randomness = method, control, randomness
         self.problem: Problem | None = None
-        self.ridge_at_set_up = 0.0  # the greatest λ2
         self.smoothness = 1.0  # the latest L̄
         self.warm_up: list[int] = []  # the lengths of the warm start's stages that are to come
 
@@ -46,7 +45,7 @@ class Stages(Step):
         return self.cost_of_stage
 
     def accepts(self, point: Point) -> bool:
-        return not point.is_partial
+        return not point.lacks_full_pass
 
     def take(self, state: State) -> Report | None:
         problem, anchor, control = state.problem, state.point, self.control
@@ -115,9 +114,7 @@ class Stages(Step):
         if state.problem is not self.problem:
             layout, is_guarded = state.problem.rows.layout, self.control.is_guarded
             self.precision = Precision(layout, state.point, is_guarded=is_guarded)
-            ridge = float(state.problem.penalty.ridge().max())
-            if self.problem is None or self.ridge_at_set_up > tuning.STALE_RIDGE * ridge:
-                self.ridge_at_set_up = ridge
+            if self.problem is None:
                 self._set_up(state.problem, state.point)
             else:  # another multiple of the penalty
                 self._start(state.problem, state.point.x)

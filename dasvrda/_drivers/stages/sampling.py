@@ -63,9 +63,10 @@ class Sampling:
     def _weigh(self, population: Population) -> tuple[Floats, Floats, float]:
         """By each row's L_i, or its estimate near the anchor."""
         is_local = isinstance(self.rule, str) and self.rule == "curvature"
+        rows = population.weights, population.squared_norms, population.curvatures
         if self.loss_smoothness is None or is_local:
-            return weigh_rows(population[:4], 1, tuning.CURVATURE_FLOOR, 0)
-        return weigh_rows(population[:4], 0, 0, self.loss_smoothness)
+            return weigh_rows(rows, population.n_parts, 1, tuning.CURVATURE_FLOOR, 0)
+        return weigh_rows(rows, population.n_parts, 0, 0, self.loss_smoothness)
 
     def _draw(
         self,

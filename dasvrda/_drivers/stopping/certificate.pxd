@@ -22,4 +22,5 @@ cdef class Certificate:
     cdef int find_candidates(self) except -1
     cpdef double estimate(self) except? -1
     cpdef double gap(self, bint exactly) except? -1
+    cdef bint is_balanced(self) except -1
     cdef double loss_excess_at(self, double s, bint exactly) except? -1

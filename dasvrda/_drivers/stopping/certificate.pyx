@@ -15,6 +15,8 @@ from libc.math cimport INFINITY, fabs, isnan, sqrt
 from dasvrda._drivers.problem cimport numbers_of
 from dasvrda._kernels.penalty cimport DualScales
 
+from dasvrda._drivers import tuning
+
 import numpy as np
 
 
@@ -38,7 +40,7 @@ cdef class Certificate:
         cdef Problem problem = self.problem
         self.x, gradient = self.point.x.copy(), self.gradient.copy()
         coefficients = self.x[problem.features]
-        coefficients[:] = problem.unit.project(np.where(controls[:, None], 0, coefficients))
+        coefficients[:] = problem.unit_penalty.project(np.where(controls[:, None], 0, coefficients))
         gradient[problem.features][controls] = 0
         self.entries = numbers_of(self.x, problem.size)
         self.penalty_of_controls = problem.scale * problem.kernel.change(
@@ -82,10 +84,20 @@ cdef class Certificate:
             if self.penalty_excesses[k] < gap:
                 of_loss = max(self.loss_excess_at(self.shrinkages[k], exactly), 0)
                 gap = min(gap, self.penalty_excesses[k] + of_loss)
-        if not (gap < INFINITY and self.free_gain < INFINITY):
+        if not (gap < INFINITY and self.free_gain < INFINITY and self.is_balanced()):
             return INFINITY
         gap = max(gap, 0)
         return gap + self.free_gain + 2 * sqrt(self.free_gain * gap) + self.point.rounding
+
+    cdef bint is_balanced(self) except -1:
+        """Whether the duals sum to zero beside their own size, as the intercept demands. Where the
+        rows are separated they are all tiny, and a tiny sum says nothing. A quadratic has no such
+        tail, and controls are made exact together with the intercept."""
+        cdef Problem problem = self.problem
+        if problem.is_quadratic or not problem.has_built_in_loss or self.x is not None:
+            return True
+        cdef double gain = problem.intercept_gain_of(self.slopes, self.point.curvature)
+        return gain <= <double>tuning.CLOSE_OBJECTIVES * fabs(self.point.loss)
 
     cdef double loss_excess_at(self, double s, bint exactly) except? -1:
         cdef Problem problem = self.problem

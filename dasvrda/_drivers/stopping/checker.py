@@ -55,7 +55,7 @@ class Checker:
         self.passes = 0.0  # that the checks' own Newton steps have taken
         #: The error at the latest glance or check, as far as the working set shows it.
         self.estimate = inf
-        #: What the latest glance proved of its point. It is a gap only if it meets the goal.
+        #: From the latest glance: a proven gap if it meets the goal, and else perhaps an estimate.
         self.bound = inf
         self._set_controls(problem.controls)
 
@@ -90,7 +90,7 @@ class Checker:
         exact = tuning.EXACT_GAIN
         if free_gain <= exact * abs(point.loss):
             return 0.0
-        is_loose = self.tolerance.accepts_prediction and self.controls is None
+        is_loose = self.tolerance.is_on_path and self.controls is None
         share = tuning.FREE_SHARE_ON_PATH if is_loose else tuning.FREE_SHARE
         return free_gain / share
 
@@ -235,8 +235,6 @@ class Checker:
         is_on_tail = has_tails and error > tuning.CLOSE_OBJECTIVES * point.objective
         if is_on_tail or (occasion is not Occasion.STALLED and is_still and estimate > goal):
             error /= tuning.TAIL_SHARE
-        if has_tails and error > tuning.SETTLED_SHARE * point.objective:
-            error = max(error, point.objective)
         finding = Finding(point, inf, error)
         finding.has_hidden_gain = error < inf
         return finding

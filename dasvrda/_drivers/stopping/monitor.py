@@ -1,6 +1,10 @@
 """When to check all features, and when to stop. The goal itself is in `tolerance.py`.
 
 A *round* is the steps between two checks. `checker.py` says what a *glance* and a *check* are.
+
+A run converges once a glance or a check puts its error within the goal. It may also end on an
+estimate, if `certify` is off; or, if rounding keeps it from the goal, within the looser error that
+`Tolerance.required` gives. All other endings go through `give_up`.
 """
 
 from math import inf
@@ -39,12 +43,16 @@ class Monitor:
         """Stop at once if the start is good enough."""
         self._glance(state, None)
         self.estimate_at_check = self.checker.estimate
-        if self.stop_reason is None and not state.point.is_partial and self._seems_solved(state):
+        if (
+            self.stop_reason is None
+            and not state.point.lacks_full_pass
+            and self._seems_solved(state)
+        ):
             self._check(state, Occasion.USUAL)
         if self.stop_reason is not None:
             reference = self.tolerance.reference(state.point)
             if has_gain_below_rounding(self.problem, state.point, reference):
-                self.stop_reason = None
+                self.stop_reason = None  # zero meets the goal, but would predict nothing
         self._brief(state)
 
     def assess(self, state: State, step: Step, report: Report) -> None:
@@ -111,7 +119,7 @@ class Monitor:
         self.least_bound = min(self.least_bound, bound)
         if not is_plunging or self.goal == 0:
             return False
-        if self.checker.controls is not None or self.tolerance.accepts_prediction:
+        if self.checker.controls is not None or self.tolerance.is_on_path:
             return True
         return not self._seems_solved(state) or step.cost(state) <= tuning.COST_OF_CHECK
 
@@ -198,7 +206,7 @@ class Monitor:
         point, x = state.point, with_exact_zeros(state)
         if self.history.spare_passes() < 0:  # the start has taken the only pass
             return point
-        is_whole = state.features is None and x is point.x and point.is_complete
+        is_whole = state.features is None and x is point.x and point.has_exact_pass
         if is_whole and self.checker.has_exact_intercept(point, self.goal):
             return point
         self.history.book(1)

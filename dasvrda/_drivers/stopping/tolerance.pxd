@@ -8,7 +8,7 @@ cdef double inf, REACH, ROUNDING, NEGLIGIBLE_START
 @cython.final
 cdef class Tolerance:
     cdef public double tol, at_zero, at_constant
-    cdef public bint may_separate, accepts_prediction, accepts_estimate
+    cdef public bint may_separate, is_on_path, accepts_estimate
     cdef public object find_constant
 
     cpdef Tolerance changed(self, double tol, double at_zero)

@@ -37,9 +37,9 @@ class Tolerance:
         self.may_separate = may_separate
         #: If set, it gives the true `at_constant`, which is not sought until it matters.
         self.find_constant: Callable[[], float] | None = None
-        #: Whether a dual point that a Newton step predicts may serve as the proof. That saves
-        #: steps along a path, but the coefficients alone then do not show the gap.
-        self.accepts_prediction = False
+        #: Along a path, Newton steps follow the trend of the last scales, and a dual point that
+        #: they predict may serve as the proof. The coefficients alone then do not show the gap.
+        self.is_on_path = False
         #: Whether the run may stop on an estimate of its error, without a proof.
         self.accepts_estimate = False
 
@@ -47,7 +47,7 @@ class Tolerance:
         """For the same loss at another scale of the penalty."""
         other = Tolerance(tol, at_zero, self.at_constant, self.may_separate)
         other.find_constant = self.find_constant
-        other.accepts_prediction = self.accepts_prediction
+        other.is_on_path = self.is_on_path
         other.accepts_estimate = self.accepts_estimate
         return other
 

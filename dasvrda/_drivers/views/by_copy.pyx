@@ -19,7 +19,7 @@ from dasvrda._kernels.reader cimport Row, RowReader, read
 from dasvrda._kernels.vectors cimport add_to_each, scale, sum_of_products
 
 from dasvrda._drivers import tuning
-from dasvrda._drivers.newton.hessians import cancellation
+from dasvrda._drivers.newton.hessians import cancellation, cost_of_factor
 
 import numpy as np
 
@@ -116,11 +116,10 @@ cdef class ByCopy(View):
         cdef double of_pass = self.n * self.K * self.p * <double>tuning.PER_DENSE_ENTRY
         cdef double per_pair = tuning.PER_BLOCK_PAIR * min(self.K, 2)
         cdef double hessian = self.n * size * (<double>tuning.PER_COPIED_ENTRY + per_pair * size)
-        cdef double per_factored = tuning.PER_HESSIAN_ENTRY + tuning.PER_FACTORED * size
         return Costs(
             call + of_pass + <double>tuning.PER_SOLVED_ENTRY * size * size,
             2 * call + hessian if size <= tuning.MOST_COEFFICIENTS else INFINITY,
-            per_factored * size * size,
+            cost_of_factor(size),
         )
 
     cdef bint takes_all(self, entries, bint more_wait) except -1:

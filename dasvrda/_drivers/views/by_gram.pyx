@@ -11,6 +11,7 @@ from dasvrda._kernels.gil cimport PyThreadState, release_gil_if_large, restore_g
 from dasvrda._kernels.newton.members cimport Members
 
 from dasvrda._drivers import tuning
+from dasvrda._drivers.newton.hessians import cost_of_factor
 
 import numpy as np
 
@@ -94,11 +95,10 @@ cdef class ByGram(View):
 
     cdef Costs costs(self, entries):
         cdef double count = len(entries), per_entry = tuning.PER_SOLVED_ENTRY
-        cdef double per_factored = tuning.PER_HESSIAN_ENTRY + tuning.PER_FACTORED * count
         return Costs(
             tuning.PER_SMALL_CALL + per_entry * count * self.size,
             0 if count <= tuning.MOST_COEFFICIENTS else INFINITY,
-            per_factored * count * count,
+            cost_of_factor(count),
         )
 
     cdef bint takes_all(self, entries, bint more_wait) except -1:

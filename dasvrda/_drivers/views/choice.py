@@ -23,7 +23,7 @@ def view_of_rows(rows: Rows) -> View:
 
 def view_for_path(problem: Problem, start: Point, n_scales: int) -> View:
     """For so many scales of the problem. The `start` must come from a full pass."""
-    rows, penalty, layout = problem.rows, problem.unit, problem.layout
+    rows, penalty, layout = problem.rows, problem.unit_penalty, problem.layout
     if not (isinstance(rows, MemoryRows) and isinstance(penalty, SelectingPenalty)):
         return View(rows)
     is_tall = problem.size <= min(layout.n_rows, tuning.MOST_COEFFICIENTS)

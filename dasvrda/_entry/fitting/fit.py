@@ -97,12 +97,13 @@ class Fit:
         if coef.shape != expected:
             raise ValueError(f"init has shape {coef.shape}, but the coefficients have {expected}")
         x[: layout.n_features] = from_coef(coef)
-        if self.problem.unit.is_built_in:  # in empty columns only the penalty acts, and slowly
+        is_built_in = self.problem.unit_penalty.is_built_in
+        if is_built_in:  # in empty columns only the penalty acts, and slowly
             x[: layout.n_features][layout.columns.fills == 0] = 0
         if layout.has_intercept:
             given = floats("init.intercept", init.intercept) if isinstance(init, Result) else 0.0
             x[-1] = given - intercept_of(x, layout.centre)
-        if layout.centre is not None and self.problem.unit.is_built_in:
+        if layout.centre is not None and is_built_in:
             x[layout.centre.columns[layout.centre.are_constant]] = 0  # the intercept has their part
         if self.divisors is not None:
             x[: layout.n_features] *= self.divisors[:, None]

@@ -18,23 +18,13 @@ from dasvrda._entry.fitting.fit import Fit
 from dasvrda._entry.fitting.narrowing import usable_features, widen
 from dasvrda._entry.fitting.own_penalties import OwnPenalties
 from dasvrda._entry.fitting.saturated import Saturated
-from dasvrda._entry.fitting.workers import in_order
+from dasvrda._entry.fitting.workers import in_order, workers_for_problems
 from dasvrda._entry.inputs.options import Options, randomness_of, thread_limit
 from dasvrda._entry.inputs.problems import Problems
-from dasvrda._entry.inputs.source import Source
 from dasvrda._entry.results.types import Result
 from dasvrda._rows.deferred import deferred_rows
 from dasvrda._rows.interface import Rows
 from dasvrda._rows.memory import MemoryRows
-
-
-def keeps_workers_busy(problems: Problems, options: Options) -> bool:
-    """Threads that each take their own problems never wait for each other, unless for the
-    interpreter: in a user's code, or between kernels that have little to do."""
-    X = problems.data.X
-    if not isinstance(X, Source) or X.matrix.n_stored < tuning.LEAST_STORED_FOR_WORKERS:
-        return False
-    return options.callback is None and problems.are_built_in
 
 
 class FitMany:
@@ -66,7 +56,7 @@ class FitMany:
         if problems.targets_are_features:
             self._fit_features_by_gram()
         columns = [column for column in range(problems.count) if column not in self.results]
-        n_workers = self.n_threads if self._gains_from_workers() else 1
+        n_workers = 1 if self._share_a_matrix() else workers_for_problems(problems, self.options)
         groups = problems.groups(columns, n_workers)
         seeds = self.generator.integers(2**63, size=len(groups)).tolist()
 
@@ -75,14 +65,13 @@ class FitMany:
 
         list(in_order(fit_group, len(groups), n_workers, self.n_threads))
 
-    def _gains_from_workers(self) -> bool:
-        """Least squares gains more from one matrix that all its problems share."""
-        problems = self.problems
-        if not keeps_workers_busy(problems, self.options):
+    def _share_a_matrix(self) -> bool:
+        """Least squares gains more from one that all its problems share than from workers."""
+        problems, (n_rows, n_features) = self.problems, self.problems.shape
+        if not (problems.loss.is_quadratic and problems.share_weights):
             return False
-        (n_rows, n_features), most = problems.data.X.shape, tuning.MOST_COEFFICIENTS
-        shares_a_matrix = n_features < most or (n_rows < most and problems.are_plain_ridges)
-        return not (problems.loss.is_quadratic and problems.share_weights and shares_a_matrix)
+        most = tuning.MOST_COEFFICIENTS
+        return n_features < most or (n_rows < most and problems.are_plain_ridges)
 
     def _options(self, n_threads: int, seed: int, stop: Callback | None) -> Options:
         callback = stop or self.options.callback
@@ -117,7 +106,7 @@ class FitMany:
         fit, start = problems.naming(columns[:1], partial(self._set_up, options))
         rows, penalties = fit.rows, OwnPenalties(problems, columns, fit)
         takes_newton_steps = may_begin_with_newton(fit.method)
-        unit = fit.problem.unit  # without zeros, one factor serves all targets of a group
+        unit = fit.problem.unit_penalty  # without zeros, one factor serves all targets of a group
         if not (takes_newton_steps and unit.makes_zeros and shared.suits(rows, unit)):
             return
         gram = shared.of(rows, start.point.evaluation)

@@ -12,7 +12,6 @@ from dasvrda._drivers.paths.subset_grams import RowsNeededError, SubsetGrams
 from dasvrda._drivers.progress import Callback, Progress, StopRequest
 from dasvrda._entry.fitting.display import ProgressLine
 from dasvrda._entry.fitting.fit import Fit
-from dasvrda._entry.fitting.fit_many import keeps_workers_busy
 from dasvrda._entry.fitting.fit_path import (
     Grid,
     begin_path,
@@ -22,7 +21,7 @@ from dasvrda._entry.fitting.fit_path import (
 )
 from dasvrda._entry.fitting.fit_subset import fit_subset, subset_grams_for
 from dasvrda._entry.fitting.saturated import Saturated
-from dasvrda._entry.fitting.workers import in_order, workers_for_paths
+from dasvrda._entry.fitting.workers import in_order, workers_for_problems
 from dasvrda._entry.inputs.given import Data
 from dasvrda._entry.inputs.memory import require_memory
 from dasvrda._entry.inputs.options import Options, randomness_of, thread_limit
@@ -147,11 +146,5 @@ class FitPaths:
             )
             return self.problems.naming([column], lambda _: work(column, options))
 
-        return in_order(task, len(columns), self._n_workers(), self.n_threads)
-
-    def _n_workers(self) -> int:
-        if not keeps_workers_busy(self.problems, self.options):
-            return 1
-        X = self.problems.data.X
-        assert isinstance(X, Source)
-        return workers_for_paths(X.matrix, 1, self.n_threads)
+        n_workers = workers_for_problems(self.problems, self.options)
+        return in_order(task, len(columns), n_workers, self.n_threads)

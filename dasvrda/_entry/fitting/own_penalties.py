@@ -24,7 +24,7 @@ class OwnPenalties:
         self.are_alike &= problems.exclusions is None or len(columns) == 1
         self._latest: tuple[int, PenaltyModel] | None = None
         if len(columns) == 1:
-            self._latest = problems.kinds[columns[0]], fit.problem.unit
+            self._latest = problems.kinds[columns[0]], fit.problem.unit_penalty
 
     def of_one(self, place: int) -> PenaltyModel:
         problems, column = self.problems, self.columns[place]

@@ -21,7 +21,7 @@ from dasvrda._entry.fitting.display import ProgressLine
 from dasvrda._entry.fitting.fit import Fit
 from dasvrda._entry.fitting.fit_path import fit_path
 from dasvrda._entry.fitting.fit_subset import fit_subset, subset_grams_for
-from dasvrda._entry.fitting.workers import in_order, workers_for_paths
+from dasvrda._entry.fitting.workers import in_order, workers_for_fits
 from dasvrda._entry.folds.scoring import Scorer, weights_times
 from dasvrda._entry.folds.splitting import training_counts
 from dasvrda._entry.inputs.options import Options
@@ -43,8 +43,7 @@ class Score(NamedTuple):
 class Validation:
     """`fit` is that of all rows, with the user's `penalty`; `null` is its null point.
 
-    Make this before the path on all rows is fitted. The folds' Gram matrices add up to the one that
-    this path needs. Unless a `Design` shares the rows, that sum is left in `fit.rows.store` for it.
+    If the folds are Gram matrices, making this reads all of X.
     """
 
     def __init__(
@@ -60,6 +59,12 @@ class Validation:
         self.seeds = fit.randomness.generator.integers(2**63, size=len(folds)).tolist()
         self.grams = subset_grams_for(fit, null, n_scales, n_kept=len(folds))
         self.tests = [] if self.grams is None else self._sum_test_rows(self.grams)
+
+    def lend_gram(self) -> None:
+        """Leave the sum of the folds' matrices with the rows, so that the path on all of them need
+        not read X again. A `Design` keeps only its own, whose bits depend on no folds."""
+        if self.grams is not None and not self.grams.rows.store.is_shared:
+            self.grams.rows.store.gram = self.grams.whole().hessian
 
     def scores(self, scales: Floats) -> Iterator[Score]:
         """Of each fold in turn."""
@@ -78,7 +83,7 @@ class Validation:
         """How many folds to fit at once."""
         layout, problem = self.fit.rows.layout, self.fit.problem
         # A user's loss or penalty holds the GIL, and Dask has workers of its own.
-        is_built_in = layout.loss.is_built_in and problem.unit.is_built_in
+        is_built_in = layout.loss.is_built_in and problem.unit_penalty.is_built_in
         if not (isinstance(self.fit.rows, MemoryRows) and is_built_in):
             return 1
         if self.grams is not None:
@@ -114,7 +119,7 @@ class Validation:
         return Score(losses, shortfall)
 
     def _sum_test_rows(self, grams: SubsetGrams) -> list[Quadratic]:
-        """For each fold. This also gives the path on all rows its Gram matrix."""
+        """For each fold."""
         rows, folds = grams.rows, self.folds
 
         def of_fold(index: int, n_threads: int, _: object) -> Quadratic:
@@ -123,8 +128,6 @@ class Validation:
         tests = list(in_order(of_fold, len(folds), _workers_for(rows), rows.layout.n_threads))
         if _are_partition(folds, rows.layout.n_rows):
             grams.add_up(tests)
-        if rows.store.gram is None and not rows.store.is_shared:
-            rows.store.gram = grams.whole().hessian
         return tests
 
 
@@ -136,4 +139,4 @@ def _are_partition(folds: Sequence[Fold], n_rows: int) -> bool:
 
 
 def _workers_for(rows: MemoryRows) -> int:
-    return workers_for_paths(rows.matrix, rows.layout.loss.n_outputs, rows.layout.n_threads)
+    return workers_for_fits(rows.matrix, rows.layout.loss.n_outputs, rows.layout.n_threads)

@@ -10,6 +10,9 @@ import numpy as np
 from dasvrda._drivers import tuning
 from dasvrda._drivers.progress import Callback
 from dasvrda._entry.inputs.memory import bytes_for_shape
+from dasvrda._entry.inputs.options import Options, thread_limit
+from dasvrda._entry.inputs.problems import Problems
+from dasvrda._entry.inputs.source import Source
 from dasvrda._host import memory_limit
 from dasvrda._kernels.matrix import Matrix
 from dasvrda._rows.interface import BYTES_PER_COPIED_ENTRY
@@ -19,8 +22,16 @@ Answer = TypeVar("Answer")
 Task = Callable[[int, int, Callback | None], Answer]
 
 
-def workers_for_paths(matrix: Matrix, n_outputs: int, n_threads: int) -> int:
-    """Threads pay better on a path each than together on one, if the kernels have enough to do
+def workers_for_problems(problems: Problems, options: Options) -> int:
+    """Dask has workers of its own, and threads would wait for each other in a user's code."""
+    X = problems.data.X
+    if not (isinstance(X, Source) and problems.are_built_in and options.callback is None):
+        return 1
+    return workers_for_fits(X.matrix, 1, thread_limit(options.n_threads))
+
+
+def workers_for_fits(matrix: Matrix, n_outputs: int, n_threads: int) -> int:
+    """Threads pay better on a fit each than together on one, if the kernels have enough to do
     and there is memory for that. Each fit may copy X."""
     if matrix.n_stored * n_outputs < tuning.LEAST_STORED_FOR_WORKERS:
         return 1

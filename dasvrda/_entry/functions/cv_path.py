@@ -154,6 +154,7 @@ def cv_path(
 
         all_scales, start = begin_path(fit, grid, init)
         validation = Validation(fit, penalty, scorer, start.null, split, len(all_scales))
+        validation.lend_gram()
         path, shortfall = fit_path(fit, all_scales, start, line, grid.max_nonzero)
         require_a_scale(path, max_nonzero)
         scores = list(validation.scores(path.scales))

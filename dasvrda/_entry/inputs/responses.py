@@ -37,13 +37,8 @@ def with_outputs_for(loss: LossModel, y_shape: tuple[int, ...]) -> LossModel:
 
 
 def real_labels(y: object) -> NDArray[Any]:
-    try:
-        return real_array("y", y)
-    except (TypeError, ValueError) as error:
-        if "must hold real numbers" in str(error) and "complex" not in str(error):
-            remedy = 'For two classes give y == "the positive one", and for more their codes'
-            error.args = (f"{error}. {remedy}",)
-        raise
+    remedy = '. For two classes give y == "the positive one", and for more their codes'
+    return real_array("y", y, remedy)
 
 
 def label_floats(y: object, loss: LossModel) -> Floats:

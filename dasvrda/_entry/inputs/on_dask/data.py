@@ -101,6 +101,7 @@ def rows_on_dask(data: Data, loss: LossModel, has_intercept: bool, n_threads: in
     places = np.flatnonzero(shares)  # blocks without weight are left out
     blocks = prepared.select(places).signed(signature)
     kept_sizes = np.array(sizes, dtype=np.float64)[places]
+    # Blocks may differ in their type, so none counts as float32, and rows count as equally long.
     layout = Layout(
         n_rows=int(kept_sizes.sum()),
         n_stored=census.n_stored,
@@ -111,6 +112,7 @@ def rows_on_dask(data: Data, loss: LossModel, has_intercept: bool, n_threads: in
         n_threads=n_threads,
         can_cut=census.is_sorted,
         is_binary=census.is_binary,
+        is_in_memory=False,
     )
     return DaskRows.place(blocks, layout, kept_sizes, shares[places], room)
 
