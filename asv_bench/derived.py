@@ -37,6 +37,14 @@ def crossed(name: str) -> Data:
     return _beside(X, _crosses(levels, 2), _crosses(levels, 3)), y
 
 
+def with_years(name: str) -> Data:
+    """Add the first three powers of a made-up year. Labels flip more often at its ends."""
+    (X, y), generator = datasets.load(name), np.random.default_rng(0)
+    years = generator.integers(1990, 2021, size=len(y)).astype(float)
+    is_flipped = generator.random(len(y)) < np.abs(years - 2005) / 50
+    return _beside(X, csr_array(years[:, None] ** [1, 2, 3])), np.where(is_flipped, -y, y)
+
+
 def generated_text(n_rows: int) -> Data:
     X, y = text_like(n_rows, VOCABULARY)
     return X, 2 * y - 1
@@ -45,6 +53,8 @@ def generated_text(n_rows: int) -> Data:
 MAKERS: dict[str, Callable[[], Data]] = {
     "news20 pairs": partial(word_pairs, "news20_tfidf"),
     "amazon crossed": partial(crossed, "amazon_access"),
+    "rcv1sub dated": partial(with_years, "rcv1sub"),
+    "amazon dated": partial(with_years, "amazon_access"),
     "text 1e6": partial(generated_text, 10**6),
     "text 1e7": partial(generated_text, 10**7),
 }

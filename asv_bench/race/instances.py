@@ -164,6 +164,8 @@ def _scales(problem: Problem, X: Any, y: Floats) -> Floats:
     """Return scikit-learn's default grid of 1 / C for a search, and else a grid as glmnet's."""
     if problem.n_folds:
         return np.geomspace(1e4, 1e-4, problem.n_scales)
+    if not problem.l1:  # a ridge has no scale from which all is zero
+        return np.geomspace(1e-2, 1e-6, problem.n_scales)
     residuals = (y - problem.intercept * y.mean()) / (2 if problem.loss == "logistic" else 1)
     all_zero_from = float(np.abs(X.T @ residuals).max()) / (len(y) * problem.l1)
     depth = 1e-2 if X.shape[1] > X.shape[0] else 1e-3

@@ -32,7 +32,7 @@ def _path(data: str, loss: str, n_scales: int = 100, **fields: Any) -> Problem:
 
 _GENES = Problem("leukemia", "logistic", intercept=True, dense="standardised")
 _FEW_TEXTS = Problem("rcv1sub", "logistic", intercept=True, rows=300)
-_TALL = Problem("a9a", "logistic", l2=1e-6), Problem("w8a", "logistic", l2=1e-6)
+_TALL = tuple(Problem(data, "logistic", l2=1e-6) for data in ("a9a", "w8a", "ijcnn1"))
 _WIDE_PATHS = (
     _path("leukemia", "squared"),
     _path("leukemia", "logistic"),
@@ -69,6 +69,27 @@ MECHANISMS = (
     ),
     Mechanism("BFGS updates", {"tuning.CHEAP_UPDATE": 0.0}, _TALL),
     Mechanism(
+        "Newton steps on the coefficients that drift",
+        {"tuning.DRIFT_SHARE": 0.0},
+        (Problem("amazon crossed", "logistic", l1=1e-5), Problem("words", "logistic", l1=5e-7)),
+    ),
+    Mechanism(
+        "an early look for collinear columns",
+        {"tuning.FULL_SHARE": math.inf},
+        tuple(
+            Problem(data, "logistic", l2=1e-4, intercept=True)
+            for data in ("rcv1sub dated", "amazon dated")
+        ),
+    ),
+    Mechanism(
+        "stages in single precision",
+        {"tuning.RANGE_IN_SINGLE": 1.0},
+        (
+            Problem("banking77_minilm", "multinomial", l2=7.6e-6, float32=True),
+            Problem("mnist5k", "multinomial", l2=2e-4, dense="scaled", float32=True),
+        ),
+    ),
+    Mechanism(
         "a dense copy of few rows",
         {"tuning.SMALL": 0},
         (Problem("a9a", "logistic", l1=1e-2, rows=100), _path("ijcnn1", "logistic", rows=500)),
@@ -99,7 +120,10 @@ MECHANISMS = (
         {"features.feature_choice.better_start": lambda _, start, *__: start},
         (
             _path("rcv1sub", "logistic", 30),
-            replace(_path("rcv1sub", "logistic", 30), l1=1e-3, l2=1),
+            *(
+                replace(_path(data, "logistic", 30), l1=0, l2=1)
+                for data in ("rcv1sub", "amazon_access")
+            ),
         ),
     ),
 )

@@ -74,6 +74,12 @@ cdef class Problem:
         other.is_nonnegative, other.cost_of_pass = self.is_nonnegative, self.cost_of_pass
         return other
 
+    def on_rows(self, rows):
+        """The same problem on other rows, which have the same layout."""
+        cdef Problem other = self.at_scale(self.scale)
+        other.rows = rows
+        return other
+
     @property
     def penalty(self):
         if self.scaled_penalty is None:

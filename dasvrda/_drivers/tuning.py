@@ -248,7 +248,7 @@ INTERCEPT_SHARE = 0.1
 TOLERATED_LOSS = 4.0
 #: The stages before the steps are first focused. (measured)
 FIRST_FOCUS_PERIOD = 4.0
-#: That restarts the momentum, which a hard problem needs, so each period is longer. (limit)
+#: That restarts the momentum, which a hard problem needs, so each period is longer. (timed)
 FOCUS_PERIOD_GROWTH = 1.4
 
 # The stages' plan.

@@ -318,17 +318,19 @@ cdef inline void gather(
     if size == 0:
         return
     cdef Py_ssize_t first = features[0], extent = features[size - 1] + 1 - first
+    cdef const double* means = job.means
+    cdef double* row
     for t in range(count):
-        stored = values + block[t] * d
-        if extent == size:
+        stored, row = values + block[t] * d, rows + t * stride
+        if extent > size:
             for e in range(size):
-                rows[t * stride + e] = stored[first + e]
+                row[e] = stored[features[e]] - (means[features[e]] if means else 0)
+        elif means:
+            for e in range(size):
+                row[e] = stored[first + e] - means[first + e]
         else:
             for e in range(size):
-                rows[t * stride + e] = stored[features[e]]
-    for t in range(0 if job.means == NULL else count):
-        for e in range(size):
-            rows[t * stride + e] -= job.means[features[e]]
+                row[e] = stored[first + e]
 
 
 cdef inline void weigh_lines(

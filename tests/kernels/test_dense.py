@@ -2,15 +2,17 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from dasvrda._entry.inputs.matrices import as_matrix
+from dasvrda._kernels.cholesky import upper_factor
 from dasvrda._kernels.dense import instruction_sets, product, use_instruction_set
 from dasvrda._kernels.full_pass import FullPass
 from dasvrda._kernels.gram import gram
 from dasvrda._kernels.softmax import MultinomialLoss
 from dasvrda._kernels.survey import column_moments, squared_row_norms
+from dasvrda._kernels.triangular import solve_factored
 from dasvrda._model.losses import model_of
 from dasvrda._types import Centre
 from tests.kernels.problems import assert_close
@@ -91,3 +93,13 @@ def test_moments_norms_and_gram_matrix(dtype):
         assert_close(squared_row_norms(matrix, metric, centre, 2), A**2 @ metric, 1e-13)
         chosen = np.arange(d + 1)[:, None] < d
         assert_close(gram(matrix, centre, chosen, weights, None, 2), (weights * A.T) @ A, 1e-13)
+
+
+@pytest.mark.parametrize("n_threads", [1, 2, 3])
+def test_threads_share_the_columns_of_a_product_and_of_a_solve(n_threads):
+    generator = np.random.default_rng(0)
+    a, right_sides = generator.normal(size=(203, 203)), generator.normal(size=(203, 101))
+    matrix, added = a.T @ a, generator.uniform(1, 2, 203)
+    assert_allclose(product(a, right_sides, n_threads=n_threads), a @ right_sides, atol=1e-11)
+    solved = solve_factored(upper_factor(matrix, 0.0, added), right_sides, n_threads)
+    assert_allclose(solved, np.linalg.solve(matrix + np.diag(added), right_sides), atol=1e-11)

@@ -308,3 +308,39 @@ def test_wide_ridges_with_a_strength_each_take_few_passes():
     expected = linear_model.Ridge(alphas, fit_intercept=False).fit(A, targets).coef_
     assert_allclose([fit.coef for fit in fits], expected, atol=1e-8)
     assert max(fit.n_passes for fit in fits) < 8
+
+
+@pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("fit_intercept", [False, True])
+def test_wide_ridges_with_a_strength_each_share_one_step(layout, fit_intercept):
+    rng = np.random.default_rng(0)
+    A, targets = rng.normal(1, 1, size=(40, 300)), rng.normal(3, 1, size=(40, 9))
+    weights, alphas = rng.integers(3, size=40), np.geomspace(0.01, 1000, 9)
+    ridges = [L1L2(l2=alpha / weights.sum()) for alpha in alphas]
+    options = {"fit_intercept": fit_intercept, "sample_weight": weights, "tol": 1e-10}
+    fits = dasvrda.solve_many(layout(A), targets, "squared", ridges, **options)
+    expected = linear_model.Ridge(alphas, fit_intercept=fit_intercept).fit(A, targets, weights)
+    assert_allclose([fit.coef for fit in fits], expected.coef_, atol=1e-8)
+    assert_allclose([fit.intercept for fit in fits], expected.intercept_, atol=1e-7)
+    assert [fit.steps["kind"].tolist() for fit in fits] == [["newton"]] * 9
+
+
+@pytest.mark.parametrize("layout", [np.asarray, on_dask])
+def test_exact_fits_among_noisy_ridges_are_proven_as_closely(layout):
+    targets = np.column_stack([Y, X[:, :3] - X[:, 3:6]])
+    fits = dasvrda.solve_many(layout(X), targets, "squared", L1L2(l2=1e-11))
+    expected = linear_model.Ridge(N * 1e-11, fit_intercept=False).fit(X, targets).coef_
+    assert_allclose([fit.coef for fit in fits], expected, atol=1e-8)
+    assert [fit.objective for fit in fits[K:]] == pytest.approx([1e-11] * 3, rel=1e-3, abs=0)
+    assert all(fit.gap <= 1e-3 * fit.objective for fit in fits)
+
+
+def test_ridges_and_lassos_in_one_call_are_each_solved():
+    nets = [L1L2(l2=0.1), L1L2(l1=0.05), L1L2(l2=0.3), L1L2(0.02, 0.1), L1L2(l2=1.0)]
+    fits = dasvrda.solve_many(X, Y, "squared", nets, fit_intercept=True, tol=1e-12)
+    for fit, y, net in zip(fits, Y.T, nets, strict=True):
+        total = net.l1 + net.l2
+        expected = linear_model.ElasticNet(total, l1_ratio=net.l1 / total, tol=1e-14)
+        if not net.l1:
+            expected = linear_model.Ridge(N * net.l2)
+        assert_allclose(fit.coef, expected.fit(X, y).coef_, atol=1e-6)

@@ -86,10 +86,15 @@ class Joint:
         def rows_of(output: int) -> Rows:
             return joint.rows.take_outputs(np.array([output]), of_pass)[0]
 
-        for output, member in enumerate(self.members):
-            rows = deferred_rows(layout, partial(rows_of, output))
-            problem = Problem(rows, self.penalties.of_one(member.place))
-            found = Evaluation(
-                losses[output], gradients[output], 1.0, None, False, roundings[output]
+        problem, pairs = None, zip(losses.tolist(), roundings.tolist(), strict=True)
+        for output, (loss, rounding) in enumerate(pairs):
+            place, tolerance, _ = self.members[output]
+            rows, penalty = (
+                deferred_rows(layout, partial(rows_of, output)),
+                self.penalties.of_one(place),
             )
-            yield State(problem, problem.point(xs[output], found), member.tolerance)
+            if problem is None or penalty is not problem.unit_penalty:
+                problem = Problem(rows, penalty)
+            own = problem.on_rows(rows)
+            found = Evaluation(loss, gradients[output], 1.0, None, False, rounding)
+            yield State(own, own.point(xs[output], found), tolerance)
