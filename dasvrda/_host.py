@@ -7,7 +7,7 @@ import os
 import re
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 OWN_PROCESS = "/proc/self"
@@ -44,17 +44,19 @@ def _recent_limits(_second: int) -> Limits:
 def limits_of_groups(process: str) -> Limits:
     """The tightest among the process's control groups and their ancestors, in either version."""
     cores = memory = math.inf
-    for group, controller in _groups(process):
+    for group, controller in _groups(process, _text(f"{process}/cgroup")):
         if len(numbers := _positive_numbers(group, CPU_FILES.get(controller, ()))) == 2:
             cores = min(cores, numbers[0] / numbers[1])
         memory = min([memory, *_positive_numbers(group, MEMORY_FILES.get(controller, ()))])
     return Limits(cores, memory)
 
 
-def _groups(process: str) -> Iterator[tuple[str, str]]:
-    """The folders from where a hierarchy is mounted down to the process's group in it."""
-    paths = {}
-    for controllers, path in re.findall(r"^\d+:(.*?):(.*)", _text(f"{process}/cgroup"), re.M):
+@functools.lru_cache(maxsize=1)
+def _groups(process: str, memberships: str) -> list[tuple[str, str]]:
+    """The folders from where a hierarchy is mounted down to the process's group in it. The table of
+    mounts is long, so it is read again only if the process has moved to another group."""
+    paths, groups = {}, []
+    for controllers, path in re.findall(r"^\d+:(.*?):(.*)", memberships, re.M):
         paths.update(dict.fromkeys(controllers.split(","), path))
     for mount in _text(f"{process}/mountinfo").splitlines():
         if " - cgroup" not in mount:
@@ -64,7 +66,8 @@ def _groups(process: str) -> Iterator[tuple[str, str]]:
         for controller in mounted & paths.keys():
             branch = _branch(_unescaped(root), paths[controller])
             for depth in range(len(branch) + 1):
-                yield "/".join([_unescaped(folder), *branch[:depth]]), controller
+                groups.append(("/".join([_unescaped(folder), *branch[:depth]]), controller))
+    return groups
 
 
 def _branch(root: str, group: str) -> list[str]:
