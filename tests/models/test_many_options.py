@@ -344,3 +344,11 @@ def test_ridges_and_lassos_in_one_call_are_each_solved():
         if not net.l1:
             expected = linear_model.Ridge(N * net.l2)
         assert_allclose(fit.coef, expected.fit(X, y).coef_, atol=1e-6)
+
+
+@pytest.mark.parametrize("max_passes", range(1, 9))
+def test_ridges_that_need_a_second_step_keep_to_max_passes(max_passes):
+    nearly_constant = 100 + 1e-6 * Y
+    options = {"fit_intercept": True, "tol": 1e-10, "max_passes": max_passes, "warn": False}
+    fits = dasvrda.solve_many(X, nearly_constant, "squared", L1L2(l2=0.05), **options)
+    assert max(fit.n_passes for fit in fits) <= max_passes

@@ -64,20 +64,24 @@ class Group:
             Member(place, own, self._history(start.passes)) for place, own in enumerate(tolerances)
         ]
         self.joint = Joint(joint, start.point, members, self.penalties)
-        may_take_newton = self.may_begin_with_newton and members[0].history.spare_passes() >= 2
-        if may_take_newton and tolerance.tol > 0 and not self.sharing.stop.is_made:
+        if self.may_begin_with_newton and tolerance.tol > 0:
             yield from self._solve_least_squares(penalty)
         if self.joint.members:
             yield from self._solve_in_rounds()
 
     def _solve_least_squares(self, penalty: PenaltyModel) -> Finished:
         """As far as they are that, and one matrix serves them all. `penalty` is any one's."""
-        joint = self.joint
         for _ in range(2):  # the second step is for those whose fit is too exact for a Gram matrix
-            if self._join_ridges():
+            if self._may_go_on() and self._join_ridges():
                 yield from self._judge_each(self._share_a_round(by_newton=True))
-        if joint.members and self.sharing.gram.suits(joint.problem.rows, penalty):
+        if self._may_go_on() and self.sharing.gram.suits(self.joint.problem.rows, penalty):
             yield from self._solve_each_by_gram()
+
+    def _may_go_on(self) -> bool:
+        """Whether any are left, with the passes for a Gram matrix and a step."""
+        if not self.joint.members or self.sharing.stop.is_made:
+            return False
+        return self.joint.members[0].history.spare_passes() >= 2
 
     def _solve_in_rounds(self) -> Finished:
         joint = self.joint
