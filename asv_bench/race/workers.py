@@ -139,7 +139,7 @@ def serve(descriptor: int) -> None:
     multiprocessing.set_start_method("fork")  # cyanure's own processes must not pay for imports
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # leave no zombies
     _silence_solvers()
-    with suppress(EOFError, KeyboardInterrupt):
+    with suppress(EOFError, ConnectionError, KeyboardInterrupt):
         while True:
             job = requests.recv()
             with Connection(recv_handle(requests)) as connection:
