@@ -32,7 +32,6 @@ def _path(data: str, loss: str, n_scales: int = 100, **fields: Any) -> Problem:
 
 _GENES = Problem("leukemia", "logistic", intercept=True, dense="standardised")
 _FEW_TEXTS = Problem("rcv1sub", "logistic", intercept=True, rows=300)
-_TALL = tuple(Problem(data, "logistic", l2=1e-6) for data in ("a9a", "w8a", "ijcnn1"))
 _WIDE_PATHS = (
     _path("leukemia", "squared"),
     _path("leukemia", "logistic"),
@@ -67,7 +66,6 @@ MECHANISMS = (
             replace(_FEW_TEXTS, loss="squared", l1=1e-6),
         ),
     ),
-    Mechanism("BFGS updates", {"tuning.CHEAP_UPDATE": 0.0}, _TALL),
     Mechanism(
         "Newton steps on the coefficients that drift",
         {"tuning.DRIFT_SHARE": 0.0},

@@ -136,8 +136,6 @@ REFACTORISATIONS = 2.0
 #: The steps run on a dense copy of rows with at most so many entries for all outputs, where a
 #: margin counts for so many. (timed)
 SMALL, ENTRIES_PER_MARGIN = 1 << 17, 30
-#: A Hessian is updated between steps if its factor costs at most this share of it. (measured)
-CHEAP_UPDATE = 0.1
 #: The most steps in a run to the goal, and the passes' worth that it may spend. (limit)
 MOST_FACTORISED_STEPS, PASSES_PER_RUN = 50, 40.0
 #: The most passes over the reduced rows in one step in the rows' span. (limit)

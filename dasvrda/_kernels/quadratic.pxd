@@ -37,7 +37,6 @@ cdef class Model:
     cdef int make_room(self, Py_ssize_t size) except -1
     cdef void rescale(self, double scale) noexcept
     cdef void damp(self, double damping) noexcept
-    cdef int learn(self, const double* move, const double* change) except -1
     cdef void set_diagonal(self, Py_ssize_t first) noexcept
     cdef void forget_factor(self) noexcept nogil
 

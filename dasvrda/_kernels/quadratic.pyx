@@ -58,7 +58,7 @@ cdef class Model:
 
     cdef int grow(self, lines, const double[:, ::1] terms, groups) except -1:
         """Add variables. `lines` holds their rows of the Hessian, and `terms` a row for each of
-        them, or one for all. The first lines are not copied; only `learn` writes to them."""
+        them, or one for all. The first lines are not copied, and are never written to."""
         cdef Py_ssize_t j, row, first = self.size, size = self.size + len(lines)
         self.make_room(size)
         if first == 0:
@@ -110,24 +110,6 @@ cdef class Model:
         self.forget_factor()
         self.damping = damping
         self.set_diagonal(0)
-
-    cdef int learn(self, const double* move, const double* change) except -1:
-        """The BFGS update: make the Hessian agree with the gradient's `change` over a `move`.
-        Say whether both curve upwards, as they must."""
-        cdef Py_ssize_t j, size = self.size
-        cdef double[:, ::1] hessian = self.hessian_buffer
-        cdef double* expected = self.moves
-        for j in range(size):
-            expected[j] = sum_of_products(&hessian[j, 0], move, size)
-        cdef double found_curvature = sum_of_products(change, move, size)
-        cdef double expected_curvature = sum_of_products(expected, move, size)
-        if not (0 < found_curvature < INFINITY and 0 < expected_curvature < INFINITY):
-            return False
-        for j in range(size):
-            add_row(&hessian[j, 0], change[j] / found_curvature, change, size)
-            add_row(&hessian[j, 0], -expected[j] / expected_curvature, expected, size)
-        self.damp(self.damping)
-        return True
 
     cdef void set_diagonal(self, Py_ssize_t first) noexcept:
         cdef Py_ssize_t j

@@ -118,15 +118,13 @@ def test_a_nearly_exact_fit_keeps_its_digits():
 
 
 @pytest.mark.parametrize("weak", [L1L2(l1=1e-4), L1L2(l2=1e-4)], ids=["l1", "l2"])
-def test_updates_of_a_dear_hessian_save_passes_and_keep_the_optimum(monkeypatch, weak):
+def test_a_hessian_too_dear_to_renew_still_leads_to_the_optimum(monkeypatch, weak):
     case = make_case(np.random.default_rng(0), "logistic", 3000, 100, False)
     monkeypatch.setattr(tuning, "PER_BLOCK_PAIR", 10.0)
     monkeypatch.setattr(tuning, "PER_PAIR", 100.0)
     monkeypatch.setattr(tuning, "LEAST_STAGES", 1e9)
     monkeypatch.setattr(tuning, "PASSES_PER_RUN", 1e9)
-    updated = case.solve(weak, tol=1e-9)
-    monkeypatch.setattr(tuning, "CHEAP_UPDATE", 0.0)
     stale = case.solve(weak, tol=1e-9)
-    assert updated.n_passes < stale.n_passes
+    assert stale.converged
     best = case.solve(weak, tol=1e-12, method=Method(newton=False))
-    assert case.objective(weak, updated.coef, updated.intercept) <= best.objective + updated.gap
+    assert case.objective(weak, stale.coef, stale.intercept) <= best.objective + stale.gap

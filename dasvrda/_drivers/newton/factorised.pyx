@@ -2,7 +2,7 @@
 
 The Hessian and its factor serve from step to step, and from scale to scale. Entries that want to
 move join them as new lines. They are taken anew when the extra steps that a stale Hessian has cost,
-or will cost, come to its price. Until then it gets BFGS updates, where those are cheap.
+or will cost, come to its price.
 """
 
 cimport cython
@@ -40,11 +40,11 @@ cdef class FactorisedNewton(NewtonStep):
     cdef object storage
     cdef double* own
     cdef double* own_slopes
-    cdef double* move
-    cdef double* change  # of the slopes over that move
+    cdef double* trend_slopes
+    cdef double* scratch
 
     # The Hessian. It is *fresh* for one step, and *stale* once a new one pays.
-    cdef bint is_fresh, is_stale, is_updated, needs_new_factor
+    cdef bint is_fresh, is_stale, needs_new_factor
     cdef double cost_of_staleness
     cdef Costs costs
 
@@ -108,8 +108,7 @@ cdef class FactorisedNewton(NewtonStep):
         if self.awaits_review:
             self.review_hessian(state, n_wanting > 0)
 
-        # New lines would not fit a Hessian that has been updated.
-        cdef bint can_extend = self.view.can_extend and not self.is_updated
+        cdef bint can_extend = self.view.can_extend
         cdef bint needs_room = n_wanting and (not can_extend or self.is_mostly_idle(point))
         if needs_room or (self.is_stale and not self.is_quadratic):
             n_wanting = self.drop_members(point)
@@ -155,11 +154,11 @@ cdef class FactorisedNewton(NewtonStep):
     cdef Py_ssize_t drop_members(self, Point point) except -1:
         self.members.clear()
         self.model.clear()
-        self.x, self.is_stale, self.is_updated = None, True, False
+        self.x, self.is_stale = None, True
         return self.search(point, False)
 
     cdef int review_hessian(self, State state, bint others_want) except -1:
-        """After a step that has not reached the goal: is the Hessian stale, or worth an update?"""
+        """After a step that has not reached the goal: is the Hessian stale?"""
         cdef double rate, steps_ahead = INFINITY
         if self.is_whole:
             rate = max(self.model_error(), self.gain / self.earlier_gain)
@@ -171,12 +170,6 @@ cdef class FactorisedNewton(NewtonStep):
         self.is_stale = max(self.cost_of_staleness, steps_ahead * self.costs.step) >= price
         self.earlier_gain = self.gain if self.gain > 0 else INFINITY
         self.is_fresh = self.awaits_review = False
-
-        # Predicted duals rest on the rows' own curvatures, which an update would leave behind.
-        if self.is_stale or self.is_quadratic or others_want or state.tolerance.is_on_path:
-            return 0
-        if self.is_whole and self.costs.factor <= tuning.CHEAP_UPDATE * self.costs.hessian:
-            self.is_updated |= self.model.learn(self.move, self.change)
         return 0
 
     cdef inline double model_error(self) noexcept:
@@ -251,8 +244,8 @@ cdef class FactorisedNewton(NewtonStep):
         self.members.gather(point.slopes, self.own_slopes)
         cdef double* slopes = self.own_slopes
         if self.is_on_trend:
-            slopes = self.change
-            self.trend.correct(self.members, self.model, slopes, self.move)
+            slopes = self.trend_slopes
+            self.trend.correct(self.members, self.model, slopes, self.scratch)
         self.promised = self.model.minimise(self.own, slopes)
         if self.couples_outputs:
             remove_common_shifts(self.model, self.members)
@@ -276,8 +269,8 @@ cdef class FactorisedNewton(NewtonStep):
 
         self.storage = np.empty(4 * size)
         self.own = numbers_of(self.storage, 4 * size)
-        self.own_slopes, self.move = self.own + size, self.own + 2 * size
-        self.change = self.own + 3 * size
+        self.own_slopes, self.trend_slopes = self.own + size, self.own + 2 * size
+        self.scratch = self.own + 3 * size
         return 0
 
     cpdef Point evaluate(self, Problem problem, x):
@@ -288,7 +281,6 @@ cdef class FactorisedNewton(NewtonStep):
 
     cpdef void conclude(self, State state, Report report):
         cdef Point start = state.point, found = report.point
-        cdef Py_ssize_t k
         self.is_whole = self.gain > 0 and self.n_trials == 1
         if self.is_whole and self.gain > 0.6 * self.promised:
             report.is_converging = self.gain < self.earlier_gain / 4 or not self.is_fresh
@@ -296,12 +288,6 @@ cdef class FactorisedNewton(NewtonStep):
         cdef Py_ssize_t _
         for _ in range(self.n_trials - (self.gain > 0)):
             self.damping = min(max(2 * self.damping, 1e-6), 1)
-        if self.is_whole:
-            self.members.gather(found.entries, self.move)
-            self.members.gather(found.slopes, self.change)
-            for k in range(self.members.size):
-                self.move[k] -= self.own[k]
-                self.change[k] -= self.own_slopes[k]
 
         report.is_on_kinks = self.gain > 0
         report.has_failed = self.gain == 0 and (self.is_fresh or self.promised == 0)
@@ -344,7 +330,7 @@ cdef class FactorisedNewton(NewtonStep):
     cpdef double predict_dual(self, Certificate certificate, State state):
         """A quadratic model predicts a quadratic's own derivatives, so that has none better."""
         cdef Point point = state.point
-        if self.is_quadratic or self.is_updated or self.terms_before is None:
+        if self.is_quadratic or self.terms_before is None:
             return 0
         if not (self.view.can_extend and state.problem.has_built_in_loss):
             return 0
