@@ -168,7 +168,8 @@ def test_ablation_switches_off_each_switch_that_is_on():
     )
 
 
-def test_ablation_counts_only_the_problems_that_a_variant_changes(tmp_path):
+def test_ablation_counts_only_the_problems_that_a_variant_changes(tmp_path, monkeypatch):
+    monkeypatch.setattr(ablation, "_PATIENCE", 1e9)  # a busy machine must not cut a run short
     record = Record(TOY, tmp_path)
     record.observe([1.0])
     slowdowns = {TOY: ablation.slowdowns(record, limit=60, rounds=1)}

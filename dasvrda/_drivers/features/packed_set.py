@@ -41,9 +41,8 @@ def packing_pays(whole: Problem, features: Indices | None, state: State, is_on_p
     counts = layout.columns.counts if features is None else layout.columns.counts[features]
     if len(counts) <= tuning.MOST_COEFFICIENTS:  # Newton steps will do most of the work
         return False
-    if counts.sum() < tuning.LEAST_STORED_TO_PACK or not isinstance(
-        whole.unit_penalty, SelectingPenalty
-    ):
+    is_selecting = isinstance(whole.unit_penalty, SelectingPenalty)
+    if counts.sum() < tuning.LEAST_STORED_TO_PACK or not is_selecting:
         return False
 
     # A run takes about a stage for each digit that it has to gain.

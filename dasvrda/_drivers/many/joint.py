@@ -89,10 +89,8 @@ class Joint:
         problem, pairs = None, zip(losses.tolist(), roundings.tolist(), strict=True)
         for output, (loss, rounding) in enumerate(pairs):
             place, tolerance, _ = self.members[output]
-            rows, penalty = (
-                deferred_rows(layout, partial(rows_of, output)),
-                self.penalties.of_one(place),
-            )
+            rows = deferred_rows(layout, partial(rows_of, output))
+            penalty = self.penalties.of_one(place)
             if problem is None or penalty is not problem.unit_penalty:
                 problem = Problem(rows, penalty)
             own = problem.on_rows(rows)
