@@ -32,7 +32,8 @@ def test_a_default_fit_is_right_and_silent(size, seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [1803, 2449, 6110, 7173, 9180, 9900, 17284, 17688, 24932, 29286, 64496, 76473, 91457]
+    "seed",
+    [1803, 2449, 6110, 7173, 9180, 9900, 17284, 17688, 24932, 29286, 64496, 76473, 91457, 301986],
 )
 def test_tables_that_once_went_wrong(seed):
     assert_solved(table_of(seed))

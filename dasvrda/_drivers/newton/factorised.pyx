@@ -324,7 +324,8 @@ cdef class FactorisedNewton(NewtonStep):
         cdef double free_gain = self.model.take_unpenalised(self.own_slopes)
         self.members.scatter(self.own_slopes, slopes)
         certificate.use_dual(gradient, certificate.loss_excess)
-        certificate.free_gain += free_gain
+        # After short steps the damping is above the usual, and may hide that many times more.
+        certificate.free_gain += free_gain * max(self.model.damping / tuning.FIRST_DAMPING, 1)
         return True
 
     cpdef double predict_dual(self, Certificate certificate, State state):
